@@ -1,0 +1,1 @@
+"""Study folder in, tables and report out."""

@@ -1,0 +1,1 @@
+"""One short script per paradigm, and the engine that runs them."""

@@ -1,0 +1,5 @@
+import sys
+
+from photic_cli import main
+
+sys.exit(main())
