@@ -1,0 +1,50 @@
+"""Turn a file's bytes into text, whichever encoding the saving program chose."""
+
+import codecs
+import re
+
+from photic.errors import InputError
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
+
+
+def decode(content: bytes, name: str) -> str:
+    """The text of a file called `name`, with every line ending in a plain newline."""
+    encoding = _marked_encoding(content)
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise InputError(
+                f"{name} is not readable text: it is damaged or of another kind. "
+                "Save it again as UTF-8."
+            ) from None
+        text = _decode_code_page(content, name)
+    text = text.rstrip("\x00\x1a").replace("\ufeff", "")
+    if _CONTROL_CHARACTER.search(text):
+        raise InputError(f"{name} is not a text file. Is it the right one? Save it as UTF-8 text.")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    # UTF-16 without a mark: every ASCII character leaves a zero byte on the same side.
+    even, odd = content[0:2000:2].count(0), content[1:2000:2].count(0)
+    if max(even, odd) > 4 * min(even, odd) and max(even, odd) > len(content[:2000]) / 10:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _decode_code_page(content: bytes, name: str) -> str:
+    text = content.decode("cp1252", errors="replace")
+    return text

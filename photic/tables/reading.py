@@ -1,0 +1,128 @@
+"""From a file to a Table: find the sheet and the header, and check that rows line up with it."""
+
+import gzip
+import io
+import logging
+import re
+import zlib
+from collections import Counter
+from collections.abc import Collection
+from os import PathLike
+from pathlib import Path
+
+from photic.errors import InputError
+from photic.tables.decoding import decode
+from photic.tables.delimited import split_text
+from photic.tables.grid import Grid
+from photic.tables.limits import (
+    MAX_TABLE_BYTES,
+    MEGABYTE,
+    check_size,
+    read_bytes,
+    refuse,
+    too_large,
+)
+from photic.tables.spelling import quoted
+from photic.tables.table import Table, TableRow
+from photic.tables.workbooks import XLS_SIGNATURE, XLSX_SIGNATURE, read_sheets
+
+log = logging.getLogger("photic")
+
+GZIP_SIGNATURE = b"\x1f\x8b"
+
+
+def read_table(path: str | PathLike[str], *, expected: Collection[str] = ()) -> Table:
+    """Read a CSV, TSV or Excel file as text cells, or raise an InputError with all its mistakes.
+
+    Column names given as `expected` help to tell the header from a title above it.
+    """
+    table, problems = scan_table(Path(path), expected)
+    refuse([message for _, message in problems])
+    return table
+
+
+def scan_table(path: Path, expected: Collection[str]) -> tuple[Table, list[tuple[int, str]]]:
+    """The rows that line up with the header, and a (row number, message) for each mistake."""
+    grid = _read_grid(path, expected)
+    if not grid.rows:
+        raise InputError(f"{path.name} is empty. It needs a row of column names, then the values.")
+    start, _ = grid.find_header(expected)
+    (header_number, header), *body = grid.rows[start:]
+    headings = {index: " ".join(text.split()) for index, text in enumerate(header) if text}
+    check_size(path.name, columns=len(headings), cells=len(headings) * len(body))
+    problems = [
+        (header_number, f"{path.name}, row {header_number}: {problem}")
+        for problem in _repeated(headings.values())
+    ]
+    last_may_be_empty = any(len(cells) == len(header) and not cells[-1] for _, cells in body)
+    rows, unnamed = [], []
+    for number, cells in body:
+        if grid.delimiter and _overflows(cells, header, grid.delimiter, last_may_be_empty):
+            problems.append((number, _overflow_message(grid, number, len(cells), len(header))))
+            continue
+        unnamed += [(number, text) for at, text in enumerate(cells) if text and at not in headings]
+        named = {name: cells[at] if at < len(cells) else "" for at, name in headings.items()}
+        if any(named.values()):
+            rows.append(TableRow(number, named))
+    if unnamed:
+        log.warning(
+            "%s: cells with no column name above them are left out, such as %s in row %d.",
+            *(path.name, quoted(unnamed[0][1]), unnamed[0][0]),
+        )
+    columns = tuple(dict.fromkeys(headings.values()))
+    return Table(path.name, columns, tuple(rows), grid.delimiter), problems
+
+
+def _read_grid(path: Path, expected: Collection[str]) -> Grid:
+    content = read_bytes(path, MAX_TABLE_BYTES)
+    if content.startswith(GZIP_SIGNATURE):
+        content = _unpack(content, path.name)
+    if not content.startswith((XLSX_SIGNATURE, XLS_SIGNATURE)):
+        return split_text(decode(content, path.name), path.name, expected)
+    sheets = read_sheets(content, path.name)
+    if not sheets:
+        return Grid(path.name)
+    title = max(sheets, key=lambda title: sheets[title].find_header(expected)[1])
+    if len(sheets) > 1:
+        log.warning('%s has %d filled sheets. Only "%s" is read.', path.name, len(sheets), title)
+    return sheets[title]
+
+
+def _unpack(content: bytes, name: str) -> bytes:
+    try:
+        with gzip.open(io.BytesIO(content)) as file:
+            content = file.read(MAX_TABLE_BYTES + 1)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{name} is a damaged gzip file. Copy or pack it again.") from None
+    if len(content) > MAX_TABLE_BYTES:
+        raise too_large(name, f"{MAX_TABLE_BYTES // MEGABYTE} MB unpacked")
+    return content
+
+
+def _repeated(headings: Collection[str]) -> list[str]:
+    return [
+        f"the column name {quoted(name)} is repeated. Rename or delete the duplicate."
+        for name, count in Counter(headings).items()
+        if count > 1
+    ]
+
+
+def _overflows(
+    cells: list[str], header: list[str], delimiter: str, last_may_be_empty: bool
+) -> bool:
+    if len(cells) <= len(header):
+        return False
+    if any(cells[len(header) :]):
+        return True
+    # An unquoted decimal comma can push an empty last cell over the edge, and nothing else.
+    split_number = delimiter == "," and re.search(r"(^|,)-?\d+,\d+(,|$)", ",".join(cells))
+    return bool(last_may_be_empty and cells[len(header) - 1] and split_number)
+
+
+def _overflow_message(grid: Grid, number: int, cells: int, columns: int) -> str:
+    fix = (
+        "Write decimals with a point, and put text that holds a comma in quotation marks"
+        if grid.delimiter == ","
+        else "Remove the extra cell, or give its column a name"
+    )
+    return f"{grid.name}, row {number}: {cells} cells, but the header has {columns}. {fix}."
