@@ -1,0 +1,138 @@
+"""Phase locking between channels, across trials and against a reference.
+
+Phases are given in radians, or as a complex signal whose angle is the phase, which is faster.
+Samples that are NaN, or complex zero and so without a phase, are left out.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from analysis.measures.windowing import TimeCourse, sample_count, window_starts, window_sums
+from photic.arrays import BoolArray, ComplexArray, FloatArray
+from photic.errors import InputError
+
+
+def _phasors(phases: ArrayLike) -> tuple[ComplexArray, BoolArray]:
+    """Unit vectors, zero where there is no phase, and where there is one."""
+    array = np.asarray(phases)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        if np.iscomplexobj(array):
+            scale = 1 / np.abs(array)
+            known = np.isfinite(scale) & (scale > 0)
+            unit = array * scale
+        else:
+            known = np.isfinite(array)
+            unit = np.exp(1j * array)
+    if not known.all():
+        unit = np.where(known, unit, 0)
+    return unit, known
+
+
+def _by_channel(values: ArrayLike) -> NDArray[Any]:
+    array = np.asarray(values)
+    if array.ndim < 2:
+        raise InputError(f"Connectivity needs (..., channels, times); the shape is {array.shape}.")
+    return array
+
+
+def _pair_sums(values: NDArray[Any]) -> NDArray[Any]:
+    return np.asarray(values @ values.conj().swapaxes(-1, -2))
+
+
+def _pair_counts(known: BoolArray) -> FloatArray:
+    return np.array(float(known.shape[-1])) if known.all() else _pair_sums(known.astype(float))
+
+
+def _resultant(total: NDArray[Any], count: ArrayLike) -> FloatArray:
+    with np.errstate(invalid="ignore", divide="ignore"):
+        length = np.minimum(np.abs(total) / count, 1.0)
+    return np.where(np.greater(count, 0), length, np.nan)[()]
+
+
+def _locking(phases: ArrayLike) -> tuple[FloatArray, FloatArray]:
+    """PLV of every pair and the samples behind it, one matrix at a time to stay in the cache."""
+    array = _by_channel(phases)
+    plv, counts = np.empty((2, *array.shape[:-1], array.shape[-2]))
+    for index in np.ndindex(array.shape[:-2]):
+        unit, known = _phasors(array[index])
+        counts[index] = count = _pair_counts(known)
+        plv[index] = _resultant(_pair_sums(unit), count)
+    return plv, counts
+
+
+def phase_locking_value(phases: ArrayLike) -> FloatArray:
+    """PLV of every channel pair: (..., channels, times) -> (..., channels, channels)."""
+    return _locking(phases)[0]
+
+
+def pairwise_phase_consistency(phases: ArrayLike) -> FloatArray:
+    """PPC of every pair: the squared PLV without its bias, if the observations are independent."""
+    plv, count = _locking(phases)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.where(count > 1, (count * plv**2 - 1) / (count - 1), np.nan)
+
+
+def phase_lag_index(phases: ArrayLike) -> FloatArray:
+    """PLI of every pair: how steadily one channel leads. Coupling at zero lag does not count."""
+    unit, known = _phasors(_by_channel(phases))
+    real, imaginary = unit.real.copy(), unit.imag.copy()
+    leads = np.zeros((*unit.shape[:-1], unit.shape[-2]))
+    for row in range(unit.shape[-2] - 1):
+        one, later = np.s_[..., row : row + 1, :], np.s_[..., row + 1 :, :]
+        sine = imaginary[one] * real[later] - real[one] * imaginary[later]
+        # Rounding must not turn a lag of exactly zero into a lead.
+        leads[..., row, row + 1 :] = (sine > 1e-12).sum(axis=-1) - (sine < -1e-12).sum(axis=-1)
+    return _resultant(leads + leads.swapaxes(-1, -2), _pair_counts(known))
+
+
+def coherence(signal: ArrayLike) -> FloatArray:
+    """Magnitude-squared coherence of every pair of a complex (..., channels, times) signal."""
+    array = _by_channel(signal)
+    if not np.iscomplexobj(array):
+        raise InputError("coherence needs a complex signal, from morlet or analytic_signal.")
+    known = np.isfinite(array)
+    array = np.where(known, array, 0)
+    power = np.abs(array) ** 2 @ known.astype(float).swapaxes(-1, -2)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.asarray(np.abs(_pair_sums(array)) ** 2 / (power * power.swapaxes(-1, -2)))
+
+
+def inter_trial_plv(phases: ArrayLike, axis: int = 0) -> FloatArray:
+    """PLV across the trials along `axis`, also called inter-trial coherence."""
+    unit, known = _phasors(phases)
+    return _resultant(unit.sum(axis=axis), known.sum(axis=axis))
+
+
+def _relative(phases: ArrayLike, reference: ArrayLike) -> tuple[ComplexArray, BoolArray]:
+    (unit, known), (other, other_known) = _phasors(phases), _phasors(reference)
+    if unit.shape[-1] != other.shape[-1]:
+        raise InputError(
+            f"The signal has {unit.shape[-1]} samples and the reference {other.shape[-1]}; "
+            "give them on the same times."
+        )
+    return unit * other.conj(), known & other_known
+
+
+def locking_to_reference(phases: ArrayLike, reference_phase: ArrayLike) -> FloatArray:
+    """PLV over time with a reference such as `light_phase`: (..., times) -> (...)."""
+    unit, known = _relative(phases, reference_phase)
+    return _resultant(unit.sum(axis=-1), known.sum(axis=-1))
+
+
+def locking_over_time(
+    phases: ArrayLike,
+    reference_phase: ArrayLike,
+    sfreq: float,
+    *,
+    window_s: float = 1.0,
+    step_s: float = 0.05,
+) -> TimeCourse:
+    """`locking_to_reference` in sliding windows; NaN where under half of a window is known."""
+    unit, known = _relative(phases, reference_phase)
+    length = sample_count(window_s, sfreq)
+    starts = window_starts(unit.shape[-1], sfreq, window_s, step_s)
+    count = window_sums(known, starts, length)
+    values = _resultant(window_sums(unit, starts, length), np.where(2 * count >= length, count, 0))
+    return TimeCourse((starts + length / 2) / sfreq, values)

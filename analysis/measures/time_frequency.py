@@ -1,0 +1,143 @@
+"""Amplitude and phase over time, from Morlet wavelets or a band-pass filter."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from analysis.measures.spectra import Band
+from analysis.measures.windowing import window_sums
+from photic.arrays import BoolArray, ComplexArray, FloatArray
+from photic.errors import InputError
+
+_BLOCK_VALUES = 32_768
+_WAVELET_SDS = 5
+# Beyond three SDs lies 0.3% of a wavelet's weight, so a gap there no longer matters.
+_SPOILT_SDS = 3
+
+
+def morlet_grid(
+    low: float = 1.0, high: float = 50.0, count: int = 50, cycles: tuple[float, float] = (4.0, 10.0)
+) -> tuple[FloatArray, FloatArray]:
+    """Evenly spaced frequencies, and wavelet widths in cycles that grow with them."""
+    return np.linspace(low, high, count), np.linspace(*cycles, count)
+
+
+def _wavelet(sfreq: float, frequency: float, sd: float) -> ComplexArray:
+    """A zero-mean Morlet wavelet, scaled as MNE scales it."""
+    half = np.arange(0.0, _WAVELET_SDS * sd, 1 / sfreq)
+    times = np.concatenate([-half[:0:-1], half])
+    wave = np.exp(2j * np.pi * frequency * times) - np.exp(-2 * (np.pi * frequency * sd) ** 2)
+    wave *= np.exp(-(times**2) / (2 * sd**2))
+    return np.asarray(wave * np.sqrt(2) / np.linalg.norm(wave))
+
+
+def _near(bad: BoolArray, reach: int) -> BoolArray:
+    """Samples within `reach` of a bad one."""
+    padded = np.pad(bad, [(0, 0)] * (bad.ndim - 1) + [(reach, reach)])
+    return window_sums(padded, np.arange(bad.shape[-1]), 2 * reach + 1) > 0
+
+
+def _convolutions(
+    rows: FloatArray, sfreq: float, frequencies: FloatArray, cycles: ArrayLike, decimate: int
+) -> Iterator[tuple[tuple[slice, int], ComplexArray]]:
+    """Yield where in (rows, frequencies) each block of the transform belongs, and the block."""
+    if not ((frequencies > 0) & (frequencies < sfreq / 2)).all():
+        raise InputError(f"Wavelet frequencies must lie between 0 and {sfreq / 2:g} Hz.")
+    if np.size(cycles) not in (1, len(frequencies)) or not np.all(np.greater(cycles, 0)):
+        raise InputError("Give one positive number of cycles, or one for each frequency.")
+    sds = np.asarray(cycles) / (2 * np.pi * frequencies)
+    wavelets = [_wavelet(sfreq, f, sd) for f, sd in zip(frequencies, sds, strict=True)]
+    n_times = rows.shape[1]
+    # Centred on sample 0, a wavelet wraps round by half its length only.
+    reach = max(len(wavelet) for wavelet in wavelets) // 2
+    kept = fft.next_fast_len(-(-max(n_times + reach, 2 * reach + 1) // decimate), real=True)
+    n_fft = kept * decimate
+    kernels = [fft.fft(np.roll(np.pad(w, (0, n_fft - len(w))), -(len(w) // 2))) for w in wavelets]
+    size = max(1, _BLOCK_VALUES // n_fft)
+    for start in range(0, len(rows), size):
+        block = rows[start : start + size]
+        bad = ~np.isfinite(block)
+        has_gaps = bad.any()
+        spectrum = fft.fft(np.where(bad, 0.0, block) if has_gaps else block, n_fft)
+        for index, kernel in enumerate(kernels):
+            product = spectrum * kernel
+            if decimate > 1:
+                # Folding the spectrum is exactly the same as keeping every n-th sample.
+                product = product.reshape(len(block), decimate, kept).mean(axis=1)
+            result = fft.ifft(product, overwrite_x=True)[:, : -(-n_times // decimate)]
+            if has_gaps:
+                result[_near(bad, round(_SPOILT_SDS * sds[index] * sfreq))[:, ::decimate]] = np.nan
+            yield (slice(start, start + size), index), result
+
+
+def _layout(
+    samples: ArrayLike, frequencies: ArrayLike, decimate: int
+) -> tuple[FloatArray, FloatArray, tuple[int, ...]]:
+    """The signal as rows, the frequencies, and the shape of the result."""
+    if decimate < 1:
+        raise InputError(f"decimate is {decimate}; it must be 1 or more.")
+    array = np.asarray(samples, dtype=float)
+    grid = np.atleast_1d(np.asarray(frequencies, dtype=float))
+    shape = (*array.shape[:-1], len(grid), -(-array.shape[-1] // decimate))
+    return array.reshape(int(np.prod(array.shape[:-1])), array.shape[-1]), grid, shape
+
+
+def morlet(
+    samples: ArrayLike,
+    sfreq: float,
+    frequencies: ArrayLike,
+    cycles: ArrayLike = 7.0,
+    *,
+    decimate: int = 1,
+) -> ComplexArray:
+    """Morlet transform: (..., times) -> (..., frequencies, times), NaN near bad samples."""
+    rows, grid, shape = _layout(samples, frequencies, decimate)
+    result = np.empty((len(rows), *shape[-2:]), dtype=complex)
+    for place, block in _convolutions(rows, sfreq, grid, cycles, decimate):
+        result[place] = block
+    return result.reshape(shape)
+
+
+def morlet_power(
+    samples: ArrayLike,
+    sfreq: float,
+    frequencies: ArrayLike,
+    cycles: ArrayLike = 7.0,
+    *,
+    decimate: int = 1,
+) -> FloatArray:
+    """The squared magnitude of `morlet`, without holding the complex transform."""
+    rows, grid, shape = _layout(samples, frequencies, decimate)
+    result = np.empty((len(rows), *shape[-2:]))
+    for place, block in _convolutions(rows, sfreq, grid, cycles, decimate):
+        result[place] = block.real**2 + block.imag**2
+    return result.reshape(shape)
+
+
+def analytic_signal(samples: ArrayLike, sfreq: float, band: Band) -> ComplexArray:
+    """`band` of (..., times) as a complex signal: its angle is the phase of a cosine.
+
+    The filter has the gain of a fourth-order Butterworth band-pass run both ways, and no delay.
+    Within one over the bandwidth of a bad sample the result is NaN.
+    """
+    low, high = band
+    if not 0 < low < high < sfreq / 2:
+        raise InputError(f"The band {low:g}-{high:g} Hz must rise and lie in 0-{sfreq / 2:g} Hz.")
+    array = np.asarray(samples, dtype=float)
+    bad = ~np.isfinite(array)
+    array = np.where(bad, 0.0, array)
+    good_count = np.maximum((~bad).sum(axis=-1, keepdims=True), 1)
+    array -= ~bad * array.sum(axis=-1, keepdims=True) / good_count
+    n_times = array.shape[-1]
+    # The padding lets the filter ring out before it wraps round.
+    n_fft = fft.next_fast_len(n_times + round(8 * sfreq / min(low, high - low)), real=True)
+    warped = np.tan(np.pi * fft.rfftfreq(n_fft)[1:])
+    lower, upper = np.tan(np.pi * np.array(band) / sfreq)
+    distance = (warped**2 - lower * upper) / (warped * (upper - lower))
+    gain = np.concatenate([[0.0], 2 / (1 + distance**8)])
+    result = fft.ifft(fft.rfft(array, n_fft) * gain, n_fft)[..., :n_times]
+    if bad.any():
+        result[_near(bad, round(sfreq / (high - low)))] = np.nan
+    return np.asarray(result)

@@ -1,0 +1,125 @@
+"""Bootstrap intervals of the ICC, for whole maps at once.
+
+A resample of people is a column of counts, and every mean square is a function of a few sums
+over people. One matrix product therefore gives all resamples at a block of points.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+from analysis.reliability.anova import as_repeated, complete_blocks, rotate_sessions
+from analysis.reliability.forms import DEFAULT_FORM, Interval, parse_form, spearman_brown, tail_of
+from photic.arrays import FloatArray
+from photic.errors import InputError
+
+# Single precision doubles the speed; its error is thousands of times below the resampling error.
+Single = NDArray[np.float32]
+_BLOCK_RESAMPLES = 102_400
+_FEWEST_BOOTSTRAPS = 100
+
+
+@lru_cache(maxsize=8)
+def resample_counts(n: int, bootstraps: int, seed: int) -> Single:
+    """How often each of `n` people is drawn in each resample: (people, bootstraps)."""
+    if bootstraps < _FEWEST_BOOTSTRAPS:
+        raise InputError(f"{bootstraps} bootstraps are too few; use {_FEWEST_BOOTSTRAPS} or more.")
+    rng = np.random.default_rng(seed)
+    counts = rng.multinomial(n, np.full(n, 1 / n), bootstraps)
+    # A resample of one person has no variance between people, and so no ICC.
+    while (alone := counts.max(axis=1) == n).any():
+        counts[alone] = rng.multinomial(n, np.full(n, 1 / n), alone.sum())
+    result = np.ascontiguousarray(counts.T, dtype=np.float32)
+    result.flags.writeable = False
+    return result
+
+
+def expanded_tail(n: int, confidence: float) -> float:
+    """The percentile to read: plain percentiles are too narrow in small samples."""
+    reach = special.stdtrit(n - 1, tail_of(confidence)) * np.sqrt(n / (n - 1))
+    return float(special.ndtr(reach))
+
+
+def _resampled_icc(block: FloatArray, weights: Single, model: str) -> Single:
+    """Single-session ICC of every resample: (people, sessions, points) -> (points, bootstraps)."""
+    n, k, points = block.shape
+    rotated = rotate_sessions(block - block[0, 0])
+    means = rotated.mean(axis=1, keepdims=True)
+    # Centred and scaled, so that single precision neither cancels nor underflows.
+    rotated -= means
+    scale = np.sqrt(np.einsum("knp,knp->p", rotated, rotated) / n + (means[1:, 0] ** 2).sum(axis=0))
+    rotated /= scale
+    means /= scale
+
+    terms = np.empty((k + 2, n, points), dtype=np.float32)
+    terms[:k] = rotated
+    terms[k] = rotated[0] ** 2
+    terms[k + 1] = (rotated[1:] ** 2).sum(axis=0)
+    moments = (terms.transpose(0, 2, 1).reshape(-1, n) @ weights).reshape(k + 2, points, -1)
+
+    # `people`, `error` and `shift` are the mean squares times (n - 1) / n, n - 1 and 1 / n.
+    people, error = moments[k], moments[k + 1]
+    people -= np.square(moments[0], out=moments[0])
+    for contrast in moments[1:k]:
+        error -= np.square(contrast, out=moments[0])
+    if k > 2:
+        error /= k - 1
+    if model == "C":
+        return np.asarray((people - error) / (people + (k - 1) * error))
+    moments[1:k] += means[1:].transpose(0, 2, 1).astype(np.float32)
+    shift = np.square(moments[1], out=moments[1])
+    for contrast in moments[2:k]:
+        shift += contrast**2
+    if model == "1":
+        within = (error + shift / (k - 1)) * ((n - 1) / n)
+        return np.asarray((people - within) / (people + (k - 1) * within))
+    total = shift
+    total *= k * (n - 1) / (n * (k - 1))
+    total += people
+    people -= error
+    error *= k - 1 - k / n
+    total += error
+    people /= total
+    return np.asarray(people)
+
+
+def _percentiles(draws: Single, tail: float) -> FloatArray:
+    """Both percentiles of each row, leaving out undefined draws. Sorts `draws` in place."""
+    draws.sort(axis=1)
+    defined = np.full(len(draws), draws.shape[1])
+    holes = np.isnan(draws[:, -1])
+    defined[holes] -= np.isnan(draws[holes]).sum(axis=1)
+    position = np.array([[tail], [1 - tail]]) * np.maximum(defined - 1, 0)
+    rows = np.arange(len(draws))
+    below = draws[rows, np.floor(position).astype(int)]
+    above = draws[rows, np.ceil(position).astype(int)]
+    return np.asarray(below + (position % 1) * (above - below), dtype=float)
+
+
+def for_session_mean(single: Interval, k: int) -> Interval:
+    """The interval for the mean of `k` sessions; it is open below where the formula has a pole."""
+    return Interval(*(np.where(x <= -1 / (k - 1), -np.inf, spearman_brown(x, k)) for x in single))
+
+
+def icc_bootstrap_interval(
+    values: ArrayLike,
+    form: str = DEFAULT_FORM,
+    *,
+    bootstraps: int = 1600,
+    confidence: float = 0.95,
+    seed: int = 0,
+) -> Interval:
+    """Expanded percentile interval from resampling people: (people, sessions, ...) -> (...)."""
+    model, averaged = parse_form(form)
+    array = as_repeated(values)
+    limits = np.full((2, int(np.prod(array.shape[2:]))), np.nan)
+    for points, block in complete_blocks(array, max(1, _BLOCK_RESAMPLES // max(1, bootstraps))):
+        n = len(block)
+        weights = resample_counts(n, bootstraps, seed) / np.float32(n)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            draws = _resampled_icc(block, weights, model)
+            limits[:, points] = _percentiles(draws, expanded_tail(n, confidence))
+    single = Interval(*np.minimum(limits, 1.0).reshape(2, *array.shape[2:]))
+    return for_session_mean(single, array.shape[1]) if averaged else single

@@ -1,0 +1,159 @@
+"""ICCs as tidy tables, from an array or a long data frame."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from analysis.reliability.anova import FEWEST_PEOPLE, mean_squares
+from analysis.reliability.bootstrap import for_session_mean, icc_bootstrap_interval
+from analysis.reliability.forms import ICC_FORMS, estimate, f_interval, f_test
+from photic.arrays import BoolArray, FloatArray
+from photic.errors import InputError
+
+_NUMBERS = ("icc", "ci_low", "ci_high", "boot_low", "boot_high", "f", "df1", "df2", "p")
+_COLUMNS = ("form", *_NUMBERS, "participants", "sessions", "incomplete", "note")
+_FEW_PEOPLE = 10
+
+
+def common_sessions(present: BoolArray) -> BoolArray:
+    """Which sessions of (people, sessions) to analyse: those of at least half of the people.
+
+    Otherwise one person's extra visit would make everyone else incomplete. The two best
+    attended sessions are always kept.
+    """
+    attendance = present.sum(axis=0)
+    keep = 2 * attendance >= present.any(axis=1).sum()
+    keep[np.argsort(-attendance, kind="stable")[:2]] = True
+    return np.asarray(keep & (attendance > 0))
+
+
+def too_few(people: int, sessions: int) -> str:
+    """Why reliability cannot be estimated, or "" if it can."""
+    if sessions < 2:
+        return "Reliability needs at least two sessions."
+    if people < FEWEST_PEOPLE:
+        return (
+            f"Too few people for an ICC: {people} with all {sessions} sessions, "
+            f"and at least {FEWEST_PEOPLE} are needed."
+        )
+    return ""
+
+
+def _numbers(complete: FloatArray, bootstraps: int, confidence: float, seed: int) -> FloatArray:
+    """The columns `_NUMBERS` for each form."""
+    squares = mean_squares(complete)
+    resampled: list[Any] = [(np.nan, np.nan)] * len(ICC_FORMS)
+    if bootstraps:
+        resampled = [
+            icc_bootstrap_interval(
+                complete, form, bootstraps=bootstraps, confidence=confidence, seed=seed
+            )
+            for form in ICC_FORMS[:3]
+        ]
+        resampled += [for_session_mean(single, squares.k) for single in resampled]
+    rows = []
+    for form, boot in zip(ICC_FORMS, resampled, strict=True):
+        f, df1, df2 = f_test(squares, form)
+        interval = f_interval(squares, form, confidence)
+        p = special.fdtrc(df1, df2, f)
+        rows.append([estimate(squares, form), *interval, *boot, f, df1, df2, p])
+    return np.array(rows, dtype=float)
+
+
+def _rows(values: FloatArray, bootstraps: int, confidence: float, seed: int) -> list[list[Any]]:
+    present = np.isfinite(values)
+    keep = common_sessions(present)
+    complete = values[np.ix_(present[:, keep].all(axis=1) & keep.any(), keep)]
+    n, k = complete.shape
+    incomplete = len(values) - n
+    numbers = np.full((len(ICC_FORMS), len(_NUMBERS)), np.nan)
+    notes = []
+    if reason := too_few(n, k):
+        notes.append(reason)
+    elif np.ptp(complete, axis=0).max() == 0:
+        notes.append("Everyone has the same values, so reliability is undefined.")
+    else:
+        numbers = _numbers(complete, bootstraps, confidence, seed)
+        if n < _FEW_PEOPLE:
+            notes.append(f"Only {n} people: go by the F interval rather than the estimate.")
+    if incomplete:
+        notes.append(f"{incomplete} of {len(values)} people lack a session and are left out.")
+    if rare := int((present.any(axis=0) & ~keep).sum()):
+        notes.append(f"Sessions left out because under half of the people have them: {rare}.")
+    rows = []
+    for form, row in zip(ICC_FORMS, numbers.tolist(), strict=True):
+        past_pole = ["A value above 1 stands for minus infinity."] if max(row[:3]) > 1 else []
+        rows.append([form, *row, n, k, incomplete, " ".join(notes + past_pole)])
+    return rows
+
+
+def icc(
+    values: ArrayLike, *, bootstraps: int = 1600, confidence: float = 0.95, seed: int = 0
+) -> pd.DataFrame:
+    """The six ICCs of (people, sessions), with F and bootstrap intervals. NaN marks a gap.
+
+    Where there is no number to give, the row holds NaN and `note` says why.
+    """
+    array = np.asarray(values, dtype=float)
+    if array.ndim != 2:
+        raise InputError(
+            f"icc needs (people, sessions); the shape is {array.shape}. For maps use icc_map."
+        )
+    return pd.DataFrame(_rows(array, bootstraps, confidence, seed), columns=_COLUMNS)
+
+
+def numeric_column(data: pd.DataFrame, value: str, labels: Sequence[str]) -> FloatArray:
+    """The column `value` as floats, after checking it and the columns that label its rows."""
+    if absent := [name for name in (*labels, value) if name not in data.columns]:
+        columns = ", ".join(map(str, data.columns))
+        raise InputError(*(f'No column "{name}". The columns are: {columns}.' for name in absent))
+    if unlabelled := [name for name in labels if data[name].isna().any()]:
+        raise InputError(f'Column "{unlabelled[0]}" has empty cells. Fill them or drop those rows.')
+    try:
+        return np.asarray(pd.to_numeric(data[value]).to_numpy(dtype=float, na_value=np.nan))
+    except (TypeError, ValueError) as error:
+        raise InputError(f'Column "{value}" must hold numbers: {error}.') from None
+
+
+def _cell_means(people: Any, sessions: Any, values: FloatArray) -> FloatArray:
+    row, column = (np.unique(codes, return_inverse=True)[1] for codes in (people, sessions))
+    sums, counts = np.zeros((2, row.max() + 1, column.max() + 1))
+    known = np.isfinite(values)
+    np.add.at(sums, (row[known], column[known]), values[known])
+    np.add.at(counts, (row[known], column[known]), 1)
+    return np.asarray(np.where(counts > 0, sums, np.nan) / np.maximum(counts, 1))
+
+
+def icc_table(
+    data: pd.DataFrame,
+    *,
+    value: str,
+    subject: str = "participant",
+    session: str = "session",
+    by: Sequence[str] = (),
+    bootstraps: int = 1600,
+    confidence: float = 0.95,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """`icc` of a long table, for each combination of the columns `by`.
+
+    Several rows of one person and session are averaged.
+    """
+    by = [by] if isinstance(by, str) else list(by)
+    values = numeric_column(data, value, [subject, session])
+    if absent := [name for name in by if name not in data.columns]:
+        raise InputError(f'No column "{absent[0]}" to group by.')
+    people, sessions = (pd.factorize(data[name], sort=True)[0] for name in (subject, session))
+    group = np.zeros(len(data), dtype=int)
+    if by:
+        group = data.groupby(by, dropna=False, sort=False, observed=True).ngroup().to_numpy()
+    labels = data[by].to_numpy(dtype=object)
+    rows = []
+    for members in pd.Series(group).groupby(group).indices.values():
+        wide = _cell_means(people[members], sessions[members], values[members])
+        rows += [[*labels[members[0]], *row] for row in _rows(wide, bootstraps, confidence, seed)]
+    return pd.DataFrame(rows, columns=[*by, *_COLUMNS])
