@@ -1,6 +1,5 @@
 """From a `[devices.NAME]` table of rig.toml to an open device."""
 
-import difflib
 import importlib
 import importlib.util
 import inspect
@@ -9,10 +8,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from photic.settings import settings_from
-
 from photic.clock import Clock
 from photic.errors import DeviceError, InputError, PhoticError
+from photic.settings import settings_from
+from photic.tables.spelling import suggestion
 from stimuli.device import Device
 
 # Module, device class and options class. Only the module that a rig needs is imported.
@@ -38,11 +37,9 @@ def open_device(name: str, options: Mapping[str, Any], *, clock: Clock, folder: 
     if ".py:" in driver:
         return _open_own(driver, settings, clock, folder, where)
     if driver not in DRIVERS:
-        close = difflib.get_close_matches(driver.lower(), DRIVERS, n=1)
-        hint = f' Did you mean "{close[0]}"?' if close else ""
         raise InputError(
-            f'{where}: there is no driver "{driver}".{hint} Set driver to one of '
-            f'{", ".join(DRIVERS)}, or to "file.py:Class" for a device of your own.'
+            f'{where}: there is no driver "{driver}". {suggestion(driver, DRIVERS)} '
+            'For a device of your own, write driver = "file.py:Class".'
         )
     module_name, device_class, options_class = DRIVERS[driver]
     module = importlib.import_module(module_name)
