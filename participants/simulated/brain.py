@@ -1,0 +1,156 @@
+"""The EEG: rhythms, responses and background, summed on the scalp.
+
+Times here are seconds from the first sample. Slow changes are worked out once a tick, from what
+happened before the tick began, which makes the samples independent of how they are asked for.
+"""
+
+import math
+
+import numpy as np
+
+from closedloop.models import IntegratedRhythm, LinearRhythm, Rhythm
+from participants.simulated.background import background_ticks
+from participants.simulated.evoked import COMPONENTS, PendingResponses, Waveform, tms_artefact
+from participants.simulated.memory import Learner, PitchExpectation, Timeline, Trace
+from participants.simulated.parameters import Parameters
+from participants.simulated.scalp import spread
+from participants.simulated.traits import Traits
+from photic.arrays import FloatArray
+
+TICK_SECONDS = 0.25
+ALPHA_MAP = spread((80, -90), 40)[:, None]
+THETA_MAP = spread("Fz", 35)[:, None]
+THETA_DECAY = 4.0
+ATTENTIVE_TASKS = ("respond", "count")
+
+# Pushes are in units of the rhythm's RMS. Their delays put the first trough on the N1.
+LINEAR_FLASH_PUSH = -0.35
+FLASH_DELAY = 0.039
+TONE_PUSH = -0.5
+TONE_DELAY = 0.048
+
+LUX_EXPONENT = 1.3
+SUMMATION_SECONDS = 0.01
+ADAPTATION_SECONDS = 0.3
+HALF_AFTEREFFECT_HZ = 4.0
+TRIAL_SD = 0.2
+
+
+class Brain:
+    """Takes stimuli and gives samples in µV."""
+
+    def __init__(self, traits: Traits, parameters: Parameters, rng: np.random.Generator) -> None:
+        self._traits, self._parameters = traits, parameters
+        sfreq = parameters.sfreq
+        alpha_rng, theta_rng, background_rng, self._trial_rng = rng.spawn(4)
+        self._alpha, self._flash_push = _alpha_rhythm(traits, parameters, alpha_rng)
+        self._theta = LinearRhythm(traits.theta_peak_hz, THETA_DECAY, sfreq, theta_rng)
+        self._theta_map = traits.theta_uv * THETA_MAP
+        self._alpha_map = traits.alpha_uv * ALPHA_MAP
+        self._waveforms = {
+            name: Waveform(components, traits.latency_shift_ms, sfreq)
+            for name, components in COMPONENTS.items()
+        }
+        self._responses = PendingResponses()
+        self._adaptation = {name: Trace(ADAPTATION_SECONDS) for name in COMPONENTS}
+        self._flicker = Trace(parameters.aftereffect_s)
+        self._pitches = PitchExpectation()
+
+        self._tick_length = round(TICK_SECONDS * sfreq)
+        self._background = background_ticks(traits, parameters, self._tick_length, background_rng)
+        self._ramp = np.arange(1, self._tick_length + 1) / self._tick_length
+        self._tick_alpha = np.ones(self._tick_length)
+        self._gains = self._eyes_open = np.ones(self._tick_length)
+
+        self.eyes_closed = Timeline(False)
+        self.task = Timeline("rest")
+        self.learner = Learner(parameters.learning_s, self._tick_length / sfreq)
+        self.position = 0
+
+    def aftereffect(self, time: float) -> float:
+        """What flicker has left behind: 0 to 1, and 0.7 after a long, bright 10 Hz."""
+        recent_rate = self._flicker.at(time) / self._parameters.aftereffect_s
+        return recent_rate / (recent_rate + HALF_AFTEREFFECT_HZ)
+
+    def see_light(self, onset: float, duration: float, lux: float) -> None:
+        if 0 < duration < SUMMATION_SECONDS:
+            lux *= duration / SUMMATION_SECONDS  # Bloch's law.
+        relative = (lux / self._traits.half_response_lux) ** LUX_EXPONENT
+        response = relative / (1 + relative)
+        self._alpha.push(onset + FLASH_DELAY, self._flash_push * response)
+        self._flicker.add(onset, response)
+        self.evoke("vep", onset, self._traits.vep_uv, response)
+
+    def hear_tone(self, onset: float, pitch_hz: float) -> None:
+        surprise = 1 + self._parameters.surprise_gain * self._pitches.hear(pitch_hz)
+        self._theta.push(onset + TONE_DELAY, TONE_PUSH * self._traits.tone_push * surprise)
+        self.evoke("aep", onset, self._traits.aep_uv)
+
+    def receive_tms(self, onset: float) -> None:
+        change = self._traits.flicker_tep_change * self.aftereffect(onset)
+        self.evoke("tep", onset, self._traits.tep_uv * max(1 + change, 0.0))
+        first, late_by = self._sample_after(onset)
+        size, sfreq = self._parameters.tms_artefact_uv, self._parameters.sfreq
+        self._responses.add(first, tms_artefact(size, late_by, sfreq))
+
+    def evoke(self, name: str, onset: float, full_uv: float, strength: float = 1.0) -> None:
+        """Start an evoked potential, which is smaller soon after another of its kind."""
+        adaptation = self._adaptation[name]
+        size = full_uv * strength / (1 + adaptation.at(onset))
+        size *= 1 + TRIAL_SD * self._trial_rng.standard_normal()
+        adaptation.add(onset, strength)
+        first, late_by = self._sample_after(onset)
+        self._responses.add(first, self._waveforms[name].draw(size, late_by))
+
+    def advance(self, stop: int) -> FloatArray:
+        """The samples from `position` up to `stop`, (channels, times)."""
+        start = self.position
+        samples = self._responses.take(start, stop)
+        samples += self._theta_map * self._theta.advance(stop - start)
+        alpha = self._alpha.advance(stop - start)
+        while self.position < stop:
+            offset = self.position % self._tick_length
+            if offset == 0:
+                self._begin_tick()
+            count = min(stop - self.position, self._tick_length - offset)
+            in_tick = slice(offset, offset + count)
+            in_chunk = slice(self.position - start, self.position - start + count)
+            self._tick_alpha[in_tick] = alpha[in_chunk]
+            occipital = self._alpha_map * (self._gains[in_tick] * alpha[in_chunk])
+            samples[:, in_chunk] += self._tick_background[:, in_tick] + occipital
+            self.position += count
+        return samples
+
+    def _begin_tick(self) -> None:
+        time, traits = self.position / self._parameters.sfreq, self._traits
+        self.learner.tick(time, float(self._tick_alpha @ self._tick_alpha) / self._tick_length)
+        closed = self.eyes_closed.at(time)
+        decibels = (
+            traits.eyes_closed_db * closed
+            - traits.attention_db * (self.task.at(time) in ATTENTIVE_TASKS)
+            - traits.flicker_suppression_db * self.aftereffect(time)
+            + traits.learning_db * self.learner.progress
+        )
+        self._gains = self._ramp_to(10 ** (decibels / 20), self._gains[-1])
+        self._eyes_open = self._ramp_to(float(not closed), self._eyes_open[-1])
+        noise, side_alpha, blinks = next(self._background)
+        self._tick_background = noise + self._gains * side_alpha + self._eyes_open * blinks
+
+    def _ramp_to(self, target: float, present: float) -> FloatArray:
+        return np.asarray(present + (target - present) * self._ramp)
+
+    def _sample_after(self, time: float) -> tuple[int, float]:
+        """The first sample from `time` on, and by what share of a sample it is late."""
+        exact = time * self._parameters.sfreq
+        return math.ceil(exact), math.ceil(exact) - exact
+
+
+def _alpha_rhythm(
+    traits: Traits, parameters: Parameters, rng: np.random.Generator
+) -> tuple[Rhythm, float]:
+    """The occipital oscillator, and the push that the brightest flash gives it."""
+    frequency, sfreq = traits.alpha_peak_hz, parameters.sfreq
+    if parameters.model == "fixed_point":
+        rhythm = LinearRhythm(frequency, parameters.alpha_decay, sfreq, rng)
+        return rhythm, LINEAR_FLASH_PUSH * traits.flash_push
+    return IntegratedRhythm(parameters.model, frequency, sfreq, rng), traits.flash_push

@@ -1,0 +1,83 @@
+"""Evoked potentials: their shapes, and the sum of those that are still unfolding."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from participants.simulated.scalp import CHANNELS, spread
+from photic.arrays import FloatArray
+
+
+class Component(NamedTuple):
+    """A Gaussian bump in time (`width_ms` is its SD) with a bell-shaped spread over the scalp."""
+
+    name: str
+    latency_ms: float
+    width_ms: float
+    size: float
+    channel: str
+    width_deg: float
+
+
+# The latencies of the first four are those of Hu et al. (2022).
+COMPONENTS = {
+    "vep": (Component("N1", 64, 13, -0.6, "Oz", 30), Component("P2", 185, 26, 1.0, "Oz", 38)),
+    "aep": (Component("N1", 90, 17, -0.9, "Cz", 45), Component("P2", 180, 26, 1.0, "Cz", 42)),
+    "sep": (Component("N2", 150, 20, -0.7, "Cz", 42), Component("P2", 245, 32, 1.0, "Cz", 42)),
+    "p300": (Component("P300", 345, 55, 1.0, "Pz", 45),),
+    "tep": (
+        Component("P40", 40, 8, 0.5, "Oz", 28),
+        Component("N100", 100, 18, -1.0, "POz", 40),
+        Component("P180", 180, 28, 1.0, "Pz", 50),
+    ),
+}
+TAIL_WIDTHS = 4
+ARTEFACT_SECONDS = 0.008
+ARTEFACT_MAP = spread("Oz", 50)
+
+
+class Waveform:
+    """One kind of response, drawn at the exact onset rather than at the nearest sample."""
+
+    def __init__(self, components: tuple[Component, ...], shift_ms: float, sfreq: float) -> None:
+        latencies = np.array([[(c.latency_ms + shift_ms) * sfreq / 1000] for c in components])
+        self._widths = np.array([[c.width_ms * sfreq / 1000] for c in components])
+        length = math.ceil((latencies + TAIL_WIDTHS * self._widths).max())
+        self._from_peak = np.arange(length) - latencies
+        self._maps = np.transpose([c.size * spread(c.channel, c.width_deg) for c in components])
+
+    def draw(self, size: float, late_by: float) -> FloatArray:
+        """(channels, times), from a first sample that lies `late_by` samples after the onset."""
+        bumps = np.exp(-0.5 * ((self._from_peak + late_by) / self._widths) ** 2)
+        return np.asarray(self._maps @ (size * bumps))
+
+
+def tms_artefact(size: float, late_by: float, sfreq: float) -> FloatArray:
+    """The amplifier's swing after a pulse, in the form of `Waveform.draw`."""
+    progress = np.arange(late_by, ARTEFACT_SECONDS * sfreq) / (ARTEFACT_SECONDS * sfreq)
+    return np.outer(ARTEFACT_MAP, size * (1 - progress**2))
+
+
+class PendingResponses:
+    """The responses that reach into samples not yet handed out."""
+
+    def __init__(self) -> None:
+        self._pending: list[tuple[int, FloatArray]] = []
+
+    def add(self, first_sample: int, response: FloatArray) -> None:
+        self._pending.append((first_sample, response))
+
+    def take(self, start: int, stop: int) -> FloatArray:
+        """Their sum over these samples, (channels, times). Earlier samples are forgotten."""
+        total = np.zeros((len(CHANNELS), stop - start))
+        unfinished = []
+        for first, response in self._pending:
+            end = first + response.shape[1]
+            low, high = max(first, start), min(end, stop)
+            if low < high:
+                total[:, low - start : high - start] += response[:, low - first : high - first]
+            if end > stop:
+                unfinished.append((first, response))
+        self._pending = unfinished
+        return total
