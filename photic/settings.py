@@ -1,6 +1,7 @@
 """Read a TOML file into a dataclass, whose nested dataclasses are the file's sections."""
 
 import dataclasses
+import re
 import typing
 from collections.abc import Mapping
 from os import PathLike
@@ -13,7 +14,7 @@ from photic.tables.fields import Kind, fields_of
 from photic.tables.limits import MEGABYTE, read_bytes, refuse
 from photic.tables.rows import CellError
 from photic.tables.spelling import name_key, suggestion
-from photic.toml import parse_toml
+from photic.toml import BACKSLASH_ADVICE, parse_toml
 
 Settings = TypeVar("Settings")
 
@@ -99,6 +100,8 @@ class _Reader:
             return self.blame(key, f"this takes one value ({kind}), not a list or a section.")
         if kind.base is str and isinstance(given, bool | float):
             return self.blame(key, "this takes text. Put the value in quotation marks.")
+        if isinstance(given, str) and re.search(r"[\x00-\x1f]", given):
+            return self.blame(key, f"\\t or \\n became a control character. {BACKSLASH_ADVICE}")
         try:
             return kind.parse(str(given).lower() if isinstance(given, bool) else str(given))
         except InputError as error:

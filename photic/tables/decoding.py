@@ -1,9 +1,13 @@
 """Turn a file's bytes into text, whichever encoding the saving program chose."""
 
 import codecs
+import logging
 import re
 
 from photic.errors import InputError
+from photic.tables.code_pages import likely_code_page
+
+log = logging.getLogger("photic")
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -46,5 +50,13 @@ def _marked_encoding(content: bytes) -> str | None:
 
 
 def _decode_code_page(content: bytes, name: str) -> str:
-    text = content.decode("cp1252", errors="replace")
+    page = likely_code_page(content)
+    text = content.decode(page, errors="replace")
+    example = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text[:1_000_000])
+    if example and not _CONTROL_CHARACTER.search(text):
+        log.warning(
+            '%s is not UTF-8, and is read as Windows code page %s. If "%s" looks wrong, save it as '
+            "UTF-8.",
+            *(name, page[2:], example[0]),
+        )
     return text

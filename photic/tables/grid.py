@@ -12,7 +12,7 @@ TITLE_ROWS = 50
 
 @dataclass
 class Grid:
-    """`rows` pairs each row's number in a spreadsheet with its cells. A workbook has no delimiter."""
+    """`rows` pairs each row's number in a spreadsheet with its cells."""
 
     name: str
     delimiter: str = ""

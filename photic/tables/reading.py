@@ -11,6 +11,7 @@ from os import PathLike
 from pathlib import Path
 
 from photic.errors import InputError
+from photic.tables.cells import looks_numeric
 from photic.tables.decoding import decode
 from photic.tables.delimited import split_text
 from photic.tables.grid import Grid
@@ -53,6 +54,11 @@ def scan_table(path: Path, expected: Collection[str]) -> tuple[Table, list[tuple
     problems = [
         (header_number, f"{path.name}, row {header_number}: {problem}")
         for problem in _repeated(headings.values())
+    ]
+    problems += [
+        (number, f"{path.name}, row {number}: values above the header. Move the header to the top.")
+        for number, cells in grid.rows[:start]
+        if _is_data(cells, len(headings))
     ]
     last_may_be_empty = any(len(cells) == len(header) and not cells[-1] for _, cells in body)
     rows, unnamed = [], []
@@ -105,6 +111,12 @@ def _repeated(headings: Collection[str]) -> list[str]:
         for name, count in Counter(headings).items()
         if count > 1
     ]
+
+
+def _is_data(cells: list[str], columns: int) -> bool:
+    """Tell a row sorted to above the header from a title, or a note such as `Year,2024`."""
+    filled = [cell for cell in cells if cell]
+    return len(filled) >= columns and any(map(looks_numeric, filled if columns > 2 else filled[:1]))
 
 
 def _overflows(

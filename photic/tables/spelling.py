@@ -22,7 +22,7 @@ def probably_meant(typed: str, known: Iterable[str]) -> str | None:
         allowed = 2 if len(target) >= 7 else 1
         # Short words that differ in their first letter are other words: code, mode.
         related = len(target) >= 5 or key[:1] == target[:1] or sorted(key) == sorted(target)
-        if related and abs(len(key) - len(target)) <= allowed:
+        if related and len(target) > 2 and abs(len(key) - len(target)) <= allowed:
             slips = _edit_distance(key, target)
             if slips <= allowed:
                 candidates.append((slips, name))

@@ -12,11 +12,19 @@ from typing import Any
 from photic.errors import InputError
 from photic.tables.cells import clean_cell
 from photic.tables.grid import Grid
-from photic.tables.limits import MAX_CELLS, MAX_TABLE_BYTES, MEGABYTE, check_size, too_large
+from photic.tables.limits import (
+    MAX_CELLS,
+    MAX_TABLE_BYTES,
+    MAX_WORKBOOK_CELLS,
+    MEGABYTE,
+    check_size,
+    too_large,
+)
 
 XLSX_SIGNATURE = b"PK\x03\x04"
 XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
 _EXCEL_ROWS = 2**20
+_TAGS_PER_CELL = 6
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
 
 
@@ -50,6 +58,11 @@ def _xlsx_sheets(content: bytes, name: str) -> Iterator[tuple[str, Grid]]:
         # zipfile never unpacks more than a member's stated size, so the statement can be trusted.
         if sum(member.file_size for member in archive.infolist()) > MAX_TABLE_BYTES:
             raise too_large(name, f"{MAX_TABLE_BYTES // MEGABYTE} MB unpacked")
+        # openpyxl builds an object for every tag, however few bytes it takes in the file.
+        xml = b"".join(archive.read(part) for part in archive.namelist() if part.endswith(".xml"))
+        cells = sum(map(xml.count, (b"<c ", b"<c>", b"<c/")))
+        if max(cells, xml.count(b"<") / _TAGS_PER_CELL) > MAX_WORKBOOK_CELLS:
+            raise too_large(name, f"{MAX_WORKBOOK_CELLS} cells for a workbook")
     openpyxl = _library("openpyxl", name)
     results, formulas = (
         openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=saved_results)
@@ -76,7 +89,9 @@ def _xlsx_rows(sheet: Any, name: str) -> Iterator[tuple[int, list[str | None]]]:
     visited = kept = 0
     for number, row in enumerate(sheet.iter_rows(), start=1):
         visited += len(row)
-        if number > _EXCEL_ROWS or visited > 5 * MAX_CELLS:
+        if number > _EXCEL_ROWS:
+            raise too_large(name, f"{_EXCEL_ROWS} rows")
+        if visited > 5 * MAX_CELLS:  # Blank cells that only have a format.
             raise too_large(name, f"{MAX_CELLS} cells")
         cells = [
             _as_text(cell.value, cell.number_format)
