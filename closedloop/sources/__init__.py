@@ -1,0 +1,1 @@
+"""Where EEG comes from: a live LSL stream, or a file replayed."""

@@ -1,0 +1,215 @@
+"""The study folder: a BIDS-EEG data set that runs are added to and read from."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from closedloop.stream import StreamInfo
+from participants.study.bidsignore import NOT_BIDS, ignore
+from participants.study.calibration import Calibration, add_calibration, read_calibration
+from participants.study.disk import json_bytes, read_json, replace_file, require_room, writing_to
+from participants.study.events import EventColumns
+from participants.study.lock import Lock, editing
+from participants.study.names import RUN_NAME, label, natural_order, task_label
+from participants.study.new_run import create_files, next_run
+from participants.study.record import (
+    FORMAT_VERSION,
+    RECORD_KEY,
+    RunRecord,
+    require_known_format,
+    software_versions,
+)
+from participants.study.resuming import join_parts
+from participants.study.roster import Roster
+from participants.study.run_files import RunFiles
+from participants.study.sidecars import EegLayout
+from participants.study.writer import RESERVE_BYTES, RunWriter
+from photic.errors import InputError
+from photic.version import __version__
+
+DESCRIPTION = "dataset_description.json"
+_FORMAT_KEY = "PhoticFormatVersion"
+_EVENT_BYTES_PER_S = 5000  # Twenty long rows a second, and their markers.
+_ROOM_MARGIN = 1.5  # Breaks and repeated blocks are recorded too.
+_README = """\
+An EEG study recorded with Photic, laid out as a BIDS data set.
+
+Each run's _events.json holds its conditions, seed, rig and software versions. A sidecar that says
+"Simulated": true belongs to a simulated participant. Describe the study here before sharing it.
+"""
+
+
+@dataclass(frozen=True)
+class Study:
+    """Get one from `Study.create` or `Study.open`."""
+
+    root: Path
+
+    @classmethod
+    def create(cls, root: Path | str) -> "Study":
+        """Open the study at `root`, making whatever it lacks. Nothing there is changed."""
+        root = Path(root).expanduser().absolute()
+        if root.is_file():
+            raise InputError(f"{root} is a file. A study is a folder: choose another name.")
+        if (root / DESCRIPTION).exists():
+            cls.open(root)
+        description = {
+            "Name": root.resolve().name or "Study",
+            "BIDSVersion": "1.10.0",
+            "DatasetType": "raw",
+            "GeneratedBy": [{"Name": "Photic", "Version": __version__}],
+            _FORMAT_KEY: FORMAT_VERSION,
+        }
+        with writing_to(root):
+            root.mkdir(parents=True, exist_ok=True)
+            with editing(root):
+                if not (root / DESCRIPTION).exists():
+                    replace_file(root / DESCRIPTION, json_bytes(description))
+                    if not any(root.glob("README*")):
+                        replace_file(root / "README", _README.encode())
+                ignore(root, NOT_BIDS)
+                Roster(root).create()
+        return cls(root)
+
+    @classmethod
+    def open(cls, root: Path | str) -> "Study":
+        """Open a study that exists, without writing to it."""
+        root = Path(root).expanduser().absolute()
+        path = root / DESCRIPTION
+        if not path.is_file():
+            cause = f"it has no {DESCRIPTION}" if root.is_dir() else "there is no such folder"
+            raise InputError(f"{root} is not a study: {cause}. Make one with `photic new`.")
+        require_known_format(read_json(path).get(_FORMAT_KEY, FORMAT_VERSION), path)
+        return cls(root)
+
+    @property
+    def derivatives(self) -> Path:
+        """Where results go."""
+        return self.root / "derivatives" / "photic"
+
+    @property
+    def roster(self) -> Roster:
+        return Roster(self.root)
+
+    def pilot(self) -> "Study":
+        """The study nested in this one that keeps pilot runs apart from the data."""
+        return Study.create(self.root / "pilot")
+
+    def notes_folder(self, participant: str) -> Path:
+        """Where a person's screening result and calibrations are."""
+        return self.root / "sourcedata" / f"sub-{label(participant, 'participant')}"
+
+    def start_run(
+        self,
+        participant: str,
+        session: str,
+        task: str,
+        *,
+        stream: StreamInfo | None,
+        start: float,
+        record: RunRecord,
+        columns: Mapping[str, str],
+        planned_seconds: float,
+        line_frequency: float | None,
+        threaded: bool = True,
+        channel_types: Sequence[str] | None = None,
+        bad_channels: Sequence[str] = (),
+    ) -> RunWriter:
+        """Begin the next run of a task, after checking that the disk can take it.
+
+        `stream` is None for markers only. `columns` describes the further columns of `events.tsv`.
+        `channel_types` gives each channel's BIDS type, if not all are EEG. Without `threaded`,
+        the calls themselves write: that suits a virtual clock or an import.
+        """
+        participant, session = label(participant, "participant"), label(session, "session")
+        task = task_label(task)
+        layout = None
+        if stream is not None:
+            types = tuple(map(str.upper, channel_types or ["EEG"] * len(stream.channels)))
+            layout = EegLayout(stream, types, line_frequency, record.simulated, tuple(bad_channels))
+        if not (math.isfinite(start) and 0 <= planned_seconds < math.inf):
+            raise InputError("A run needs a finite start and planned length.")
+        record = replace(record, software=software_versions())
+        if record.paradigm is not None and not record.simulated:
+            record = replace(record, started=datetime.now().isoformat(timespec="seconds"))
+        event_columns = EventColumns(columns)
+        rate = _EVENT_BYTES_PER_S + (layout.frame_bytes * layout.stream.sfreq if layout else 0)
+        with writing_to(self.root):
+            needed = _ROOM_MARGIN * rate * planned_seconds + 2 * RESERVE_BYTES
+            require_room(self.root, needed, f"for a run of {planned_seconds / 60:,.0f} min")
+            busy = (
+                f"sub-{participant}, session {session}, {task} is being recorded by another "
+                f"program in {self.root}. Wait for it to end, or stop it."
+            )
+            with editing(self.root):
+                lock = Lock(self.root, f"sub-{participant}_{session}_{task}", busy=busy)
+                try:
+                    run = next_run(self.root, participant, session, task, eeg=stream is not None)
+                    self.roster.include(participant)
+                    create_files(self.root, run, layout, event_columns, record)
+                    return RunWriter(
+                        run,
+                        lock,
+                        layout=layout,
+                        columns=event_columns,
+                        record=record,
+                        start=start,
+                        threaded=threaded,
+                    )
+                except BaseException:
+                    lock.release()
+                    raise
+
+    def runs(
+        self, participant: str | None = None, session: str | None = None, task: str | None = None
+    ) -> list[RunFiles]:
+        """The runs that Photic wrote, by participant, session, task and number."""
+        who = "*" if participant is None else label(participant, "participant")
+        when = "*" if session is None else label(session, "session")
+        what = "*" if task is None else task_label(task)
+        found = []
+        for path in self.root.glob(f"sub-{who}/ses-{when}/*/sub-*_task-{what}_run-*_events.json"):
+            if name := RUN_NAME.match(path.name):
+                labels = (name["participant"], name["session"], name["task"])
+                run = RunFiles(path.parent, *labels, int(name["run"]))
+                whole = run.path("events.json") == path and (run.header or path).exists()
+                if whole and _is_ours(path):
+                    found.append(run)
+        return sorted(
+            found,
+            key=lambda r: (natural_order(r.participant), natural_order(r.session), r.task, r.run),
+        )
+
+    def recordings(
+        self, participant: str | None = None, session: str | None = None, task: str | None = None
+    ) -> list[tuple[RunFiles, ...]]:
+        """Each run together with the runs that resume it."""
+        return join_parts(self.runs(participant, session, task))
+
+    def calibration(
+        self, participant: str, session: str, *, simulated: bool | None = None
+    ) -> Calibration:
+        """The session's latest values: real ones if there are any, unless `simulated` chooses."""
+        return read_calibration(self._calibration_path(participant, session), simulated)
+
+    def store_calibration(
+        self, participant: str, session: str, *, simulated: bool, **values: Any
+    ) -> None:
+        """Store fields of `Calibration`. Earlier values stay in the file's history."""
+        with editing(self.root):
+            add_calibration(self._calibration_path(participant, session), simulated, values)
+
+    def _calibration_path(self, participant: str, session: str) -> Path:
+        folder = self.notes_folder(participant) / f"ses-{label(session, 'session')}"
+        return folder / "calibration.json"
+
+
+def _is_ours(sidecar: Path) -> bool:
+    """A damaged sidecar counts as ours, so that its run is reported and not passed over."""
+    try:
+        return RECORD_KEY in read_json(sidecar)
+    except InputError:
+        return True

@@ -1,0 +1,64 @@
+"""Locks held by the operating system, so that they die with the process."""
+
+import errno
+import sys
+import time
+from pathlib import Path
+
+from participants.study.disk import writing_to
+from photic.errors import StorageError
+
+LOCK_FOLDER = ".photic"
+
+if sys.platform == "win32":
+    import msvcrt
+
+    def _take(descriptor: int) -> None:
+        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+
+else:
+    import fcntl
+
+    def _take(descriptor: int) -> None:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+class Lock:
+    """Holds `name` in a study against other processes and threads until it is released."""
+
+    def __init__(self, root: Path, name: str, *, busy: str, patience: float = 0.0) -> None:
+        path = root / LOCK_FOLDER / f"{name.lower()}.lock"
+        deadline = time.monotonic() + patience
+        with writing_to(root):
+            path.parent.mkdir(exist_ok=True)
+            self._file = path.open("ab")
+            while not self._try():
+                if time.monotonic() >= deadline:
+                    self.release()
+                    raise StorageError(busy)
+                time.sleep(0.01)
+
+    def _try(self) -> bool:
+        try:
+            _take(self._file.fileno())
+        except OSError as error:
+            if error.errno in (errno.EACCES, errno.EAGAIN):
+                return False
+            self.release()
+            raise
+        return True
+
+    def release(self) -> None:
+        self._file.close()
+
+    def __enter__(self) -> "Lock":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.release()
+
+
+def editing(root: Path) -> Lock:
+    """The lock for a brief change to a file that the whole study shares."""
+    busy = f"Another program is changing {root}. Try again when it has finished."
+    return Lock(root, "study", busy=busy, patience=30.0)

@@ -1,0 +1,114 @@
+"""`participants.tsv`, which people may edit in a spreadsheet, and the order of enrolment."""
+
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+from participants.study.disk import json_bytes, read_json, replace_file, writing_to
+from participants.study.events import cell
+from participants.study.names import label, refuse_case_twin
+from photic.errors import InputError
+from photic.tables import read_table
+
+ID_COLUMN = "participant_id"
+
+
+@dataclass(frozen=True)
+class Roster:
+    """Whoever calls a method that writes holds the `editing` lock."""
+
+    root: Path
+
+    @property
+    def path(self) -> Path:
+        return self.root / "participants.tsv"
+
+    def create(self) -> None:
+        if not self.path.exists():
+            folders = sorted(path for path in self.root.glob("sub-*") if path.is_dir())
+            self._write([], {folder.name[4:]: {} for folder in folders})
+
+    def read(self) -> dict[str, dict[str, str]]:
+        """Each ID, in the file's order, with the cells of the lab's own columns."""
+        return self._read()[1]
+
+    def include(self, participant: str) -> None:
+        """Put a person on the roster, if they are not yet, and give them a place in the order."""
+        columns, people = self._read()
+        folders = [path.name[4:] for path in self.root.glob("sub-*")]
+        refuse_case_twin(participant, [*people, *folders], "participant")
+        if participant not in people:
+            people[participant] = {}
+            self._write(columns, people)
+        self._keep_places(list(people))
+
+    def remove(self, participant: str) -> None:
+        columns, people = self._read()
+        places = self._places(list(people))
+        if people.pop(participant, None) is not None:
+            self._write(columns, people)
+        if places.pop(participant, None) is not None:
+            self._store_places(places)
+
+    def place(self, participant: str) -> int:
+        """A person's place in the order of enrolment, from 0; a newcomer's if not enrolled.
+
+        Sorting the roster or withdrawing someone moves nobody. A newcomer takes the first
+        free place, so a replacement gets the order of the person replaced.
+        """
+        return self._places([*self.read(), participant])[participant]
+
+    def _read(self) -> tuple[list[str], dict[str, dict[str, str]]]:
+        if not self.path.exists():
+            return [], {}
+        table = read_table(self.path, expected=[ID_COLUMN])
+        id_column = table.require_column(ID_COLUMN)
+        columns = [column for column in table.columns if column != id_column]
+        people: dict[str, dict[str, str]] = {}
+        problems = []
+        for row in table.rows:
+            try:
+                participant = label(row.cells[id_column], "participant")
+                refuse_case_twin(participant, people, "participant")
+                if participant in people:
+                    raise InputError(f'"{participant}" is listed twice. Delete one of the rows.')
+                people[participant] = {column: row.cells[column] for column in columns}
+            except InputError as error:
+                problems.append(f"{table.place(row.number, id_column)}: {error}")
+        if problems:
+            raise InputError(*problems)
+        return columns, people
+
+    def _write(self, columns: list[str], people: dict[str, dict[str, str]]) -> None:
+        rows = [[ID_COLUMN, *columns]]
+        for participant, cells in people.items():
+            rows.append([f"sub-{participant}", *(cells.get(column, "") for column in columns)])
+        replace_file(self.path, "".join("\t".join(map(cell, row)) + "\n" for row in rows).encode())
+
+    @property
+    def _places_path(self) -> Path:
+        return self.root / "sourcedata" / "enrolment.json"
+
+    def _stored_places(self) -> dict[str, int]:
+        places = read_json(self._places_path) if self._places_path.exists() else {}
+        if not all(isinstance(place, int) and place >= 0 for place in places.values()):
+            raise InputError(f"{self._places_path} is damaged. Restore a backup.")
+        return places
+
+    def _places(self, participants: list[str]) -> dict[str, int]:
+        places = self._stored_places()
+        taken = set(places.values())
+        free = (place for place in count() if place not in taken)
+        for participant in participants:
+            if participant not in places:
+                places[participant] = next(free)
+        return places
+
+    def _keep_places(self, participants: list[str]) -> None:
+        if (places := self._places(participants)) != self._stored_places():
+            self._store_places(places)
+
+    def _store_places(self, places: dict[str, int]) -> None:
+        with writing_to(self._places_path):
+            self._places_path.parent.mkdir(exist_ok=True)
+        replace_file(self._places_path, json_bytes(places))
