@@ -86,7 +86,9 @@ def _rows(values: FloatArray, bootstraps: int, confidence: float, seed: int) -> 
         notes.append(f"Sessions left out because under half of the people have them: {rare}.")
     rows = []
     for form, row in zip(ICC_FORMS, numbers.tolist(), strict=True):
-        past_pole = ["A value above 1 stands for minus infinity."] if max(row[:3]) > 1 else []
+        past_pole = [f"In {form}, a value above 1 means minus infinity."] * (
+            max(row[:3]) > 1 + 1e-9
+        )
         rows.append([form, *row, n, k, incomplete, " ".join(notes + past_pole)])
     return rows
 

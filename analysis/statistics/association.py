@@ -28,7 +28,7 @@ class ZTest(NamedTuple):
 
 
 def correlation(x: ArrayLike, y: ArrayLike, *, method: str = "pearson") -> Correlation:
-    """The "pearson" or "spearman" correlation of the complete pairs; NaN if one side is constant."""
+    """The "pearson" or "spearman" correlation of complete pairs; NaN if a side is constant."""
     from scipy import stats
 
     if method not in ("pearson", "spearman"):

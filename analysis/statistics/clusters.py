@@ -44,7 +44,7 @@ def _neighbours(shape: tuple[int, ...], adjacency: ArrayLike | None) -> IntArray
 
     if len(shape) not in (1, 2):
         raise InputError(
-            f"A cluster test takes (people, times) or (people, rows, times), not (people, *{shape})."
+            f"A cluster test takes (people, times) or (people, rows, times); a person is {shape}."
         )
     rows = shape[0] if len(shape) == 2 else 1
     if adjacency is None:

@@ -23,7 +23,7 @@ class Wilcoxon(NamedTuple):
 
 
 def wilcoxon_z(w: float, n: int) -> float:
-    """The normal deviate of a rank sum `w` among `n` untied pairs, with no continuity correction."""
+    """The normal deviate of a rank sum `w` among `n` untied pairs, without correction."""
     if n < 1 or not 0 <= w <= n * (n + 1) / 2:
         raise InputError(f"{n} pairs cannot give a rank sum of {w}.")
     return float((w - n * (n + 1) / 4) / np.sqrt(n * (n + 1) * (2 * n + 1) / 24))
