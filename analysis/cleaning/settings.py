@@ -1,0 +1,59 @@
+"""The cleaning steps as settings. Zero, false or an empty list switches a step off."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from photic.tables import CellError, NonNegative
+
+
+@dataclass(frozen=True)
+class Cleaning:
+    """How one recording is cleaned. The steps run in the order of the fields."""
+
+    enabled: bool = True
+    tms_window_ms: tuple[float, ...] = ()
+    flat_s: NonNegative = 0.5
+    resample_hz: NonNegative = 500.0
+    high_pass_hz: NonNegative = 1.0
+    low_pass_hz: NonNegative = 45.0
+    filter: Literal["fir", "iir"] = "fir"
+    notch: bool = True
+    bad_channels: bool = True
+    reference: tuple[str, ...] = ()
+    eye_ica: bool = False
+    muscle_cca: bool = False
+    reject_uv: NonNegative = 150.0
+    reject_peak_to_peak_uv: NonNegative = 0.0
+    laplacian: bool = False
+
+    def __post_init__(self) -> None:
+        if self.low_pass_hz and self.low_pass_hz <= self.high_pass_hz:
+            raise CellError(
+                "low_pass_hz",
+                f"{self.low_pass_hz:g} Hz is not above high_pass_hz ({self.high_pass_hz:g} Hz). "
+                "Raise it, or set it to 0 for no low-pass",
+            )
+        if self.resample_hz and self.resample_hz <= 2 * self.low_pass_hz:
+            raise CellError(
+                "resample_hz",
+                f"{self.resample_hz:g} Hz cannot carry frequencies up to low_pass_hz "
+                f"({self.low_pass_hz:g} Hz). Make it more than twice that, or 0 to keep the rate",
+            )
+        window = self.tms_window_ms
+        if window and (len(window) != 2 or window[0] >= window[1]):
+            raise CellError("tms_window_ms", "give a start and a later end, such as [-25, 10]")
+
+    def in_force(self) -> "Cleaning":
+        """These settings, or every step off if cleaning is not enabled."""
+        if self.enabled:
+            return self
+        return Cleaning(
+            enabled=False,
+            flat_s=0,
+            resample_hz=0,
+            high_pass_hz=0,
+            low_pass_hz=0,
+            notch=False,
+            bad_channels=False,
+            reject_uv=0,
+        )

@@ -1,0 +1,123 @@
+"""Analyse a whole study, doing again only what has changed."""
+
+import logging
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import asdict, dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from analysis.pipeline.cache import digest, prune
+from analysis.pipeline.jobs import cache_folder, group_jobs, recording_jobs, same_task
+from analysis.pipeline.manifest import Manifest
+from analysis.pipeline.settings import SETTINGS_FILE, Settings
+from analysis.pipeline.workers import Failure, Job, Runner, runner
+from participants.study import Study
+from photic.errors import InputError
+from photic.settings import read_settings
+from photic.tables.spelling import suggestion
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+log = logging.getLogger("photic")
+_LABELS = ("participant", "session", "task", "condition", "baseline")
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """Where the results are. `computed` counts the steps that were not found in the cache."""
+
+    folder: Path
+    failures: tuple[Failure, ...]
+    computed: int
+
+    @property
+    def report(self) -> Path:
+        return self.folder / "report.html"
+
+    def table(self, name: str) -> "pd.DataFrame":
+        """A result table, with labels such as `01` kept as text."""
+        import pandas as pd
+
+        tables = {path.name.split(".")[0]: path for path in self.folder.glob("*.tsv*")}
+        if name not in tables:
+            raise InputError(f'There is no table "{name}". {suggestion(name, sorted(tables))}')
+        return pd.read_csv(
+            tables[name],
+            sep="\t",
+            dtype=dict.fromkeys(_LABELS, str),
+            na_values=["n/a"],
+            keep_default_na=False,
+        )
+
+
+def analyse(
+    study: Study | str | PathLike[str], *, jobs: int | None = None, scheduler: str | None = None
+) -> Analysis:
+    """Turn every recording into tables, figures and a report in `derivatives/photic`.
+
+    `jobs` is the number of processes, by default one a core up to eight; `scheduler` is the
+    address of a Dask scheduler to use instead. A recording that cannot be analysed is listed in
+    `failures` and in the report, and does not stop the others.
+    """
+    if jobs is not None and jobs < 1:
+        raise InputError(f"The number of jobs must be 1 or more, not {jobs}.")
+    study = study if isinstance(study, Study) else Study.open(Path(study))
+    path = study.root / SETTINGS_FILE
+    settings = read_settings(path, Settings) if path.exists() else Settings()
+    recordings = recording_jobs(study, settings)
+    if not recordings:
+        raise InputError(
+            f"{study.root} has no recordings yet. Use `photic run` or `photic import`."
+        )
+    tasks = sorted({job.treatment.task for job in recordings})
+    for name in settings.tasks:
+        if not any(same_task(name, task) for task in tasks):
+            advice = suggestion(name, tasks)
+            log.warning("%s, tasks.%s: no recording has this task. %s", SETTINGS_FILE, name, advice)
+
+    with ExitStack() as stack:
+        work = _Work(stack, jobs, scheduler)
+        work.do(recordings, "Recordings")
+        recordings = [job for job in recordings if job.entry.exists()]
+        groups = group_jobs(study, recordings)
+        work.do(groups, "Groups")
+    failures = tuple(sorted(set(work.failures), key=lambda each: (each.label, each.message)))
+    finished: list[Job] = [*recordings, *(job for job in groups if job.entry.exists())]
+    manifest = Manifest(study.derivatives, cache_folder(study))
+    key = digest([job.entry.path.name for job in finished], [asdict(each) for each in failures])
+    if not manifest.is_current(key):
+        from analysis.pipeline.outputs import write_outputs
+
+        manifest.replace(key, write_outputs(study, recordings, groups, failures))
+        prune(cache_folder(study), [job.entry for job in finished])
+    return Analysis(study.derivatives, failures, work.computed)
+
+
+class _Work:
+    """Runs the jobs that are not cached. With none, no worker starts and no library loads."""
+
+    def __init__(self, stack: ExitStack, jobs: int | None, scheduler: str | None) -> None:
+        self.failures: list[Failure] = []
+        self.computed = 0
+        self._start = lambda: stack.enter_context(runner(jobs, scheduler))
+        self._run: Runner | None = None
+
+    def do(self, jobs: Sequence[Job], title: str) -> None:
+        pending = [job for job in jobs if not job.entry.exists()]
+        if not pending:
+            return
+        from tqdm import tqdm
+
+        if self._run is None:
+            from analysis.pipeline.steps import check_settings
+
+            check_settings({job.treatment.key: job.treatment for job in jobs}.values())
+            self._run = self._start()
+        pending[0].entry.path.parent.mkdir(parents=True, exist_ok=True)
+        log.info("%s: %d to do, %d cached.", title, len(pending), len(jobs) - len(pending))
+        for _, failure in tqdm(self._run(pending), title, len(pending), leave=False, disable=None):
+            self.failures += [failure] if failure else []
+        self.computed += len(pending)

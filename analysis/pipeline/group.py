@@ -1,0 +1,79 @@
+"""All of one task's results, as a recipe's group step sees them."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from analysis.pipeline.settings import Settings
+from photic.arrays import FloatArray
+
+
+class Member(NamedTuple):
+    """One recording's tables and arrays, which a cached one reads only when asked."""
+
+    participant: str
+    session: str
+    items: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Group:
+    task: str
+    members: Sequence[Member]
+    study: Sequence[Member]
+    settings: Settings = field(default_factory=Settings)
+    options: Any = None
+
+    @property
+    def participants(self) -> list[str]:
+        return list(dict.fromkeys(member.participant for member in self.members))
+
+    @property
+    def sessions(self) -> list[str]:
+        return sorted({member.session for member in self.members}, key=lambda s: (len(s), s))
+
+    @property
+    def seed(self) -> int:
+        return self.settings.statistics.seed
+
+    @property
+    def measures(self) -> pd.DataFrame:
+        return self.table("measures")
+
+    def permutations(self, default: int) -> int:
+        """The number set in analysis.toml, or else the paper's."""
+        return self.settings.statistics.permutations or default
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Every recording's rows; an empty frame if none made this table."""
+        return _joined(self.members, name)
+
+    def study_table(self, name: str) -> pd.DataFrame:
+        """The same over every task of the study."""
+        return _joined(self.study, name)
+
+    def arrays(self, name: str) -> dict[tuple[str, str], Any]:
+        """By participant and session."""
+        key = f"array/{name}"
+        return {(m.participant, m.session): m.items[key] for m in self.members if key in m.items}
+
+    def per_person(self, name: str) -> tuple[list[str], FloatArray]:
+        """The people who have this array, and (people, ...) with their sessions averaged."""
+        sessions: dict[str, list[Any]] = {}
+        for (participant, _), array in self.arrays(name).items():
+            sessions.setdefault(participant, []).append(array)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", message="Mean of empty slice")
+            return list(sessions), np.array([np.nanmean(own, axis=0) for own in sessions.values()])
+
+
+def _joined(members: Sequence[Member], name: str) -> pd.DataFrame:
+    key = f"table/{name}"
+    frames = [member.items[key] for member in members if key in member.items]
+    if not frames:
+        return pd.DataFrame(columns=["participant", "session", "task"])
+    return pd.concat(frames, ignore_index=True)

@@ -1,0 +1,100 @@
+"""Read a recording's runs from the study, and clean them for a recipe."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from analysis.cleaning import Cleaning
+from analysis.cleaning.clean import Cleaned, Part, clean
+from analysis.cleaning.log import CleaningLog
+from analysis.pipeline.joining import bad_spans, join_events
+from analysis.pipeline.recipe import NothingToAnalyse
+from analysis.pipeline.recording import Recording
+from analysis.pipeline.settings import Settings
+from participants.study import RunFiles, usable_events
+from participants.study.resuming import join_parts
+from photic.errors import InputError
+
+_MARKER_RATE = 1000.0
+
+
+def usable_runs(runs: Sequence[RunFiles]) -> list[tuple[RunFiles, pd.DataFrame]]:
+    """The runs that hold something finished, each with its usable events.
+
+    A run with markers only gives way to EEG, since an imported file takes over its events.
+    """
+    found = [
+        (run, events)
+        for parts in join_parts(runs)
+        for run, events in zip(parts, usable_events(parts), strict=True)
+        if run.record.paradigm is None or len(events) > len(bad_spans(events))
+    ]
+    if not found:
+        raise NothingToAnalyse("No block was finished.")
+    found = [(run, events) for run, events in found if run.header] or found
+    if len({run.record.simulated for run, _ in found}) > 1:
+        raise InputError(
+            "Some of its runs are simulated and some are real. Move the simulated ones "
+            "out of the study."
+        )
+    return found
+
+
+def load_recording(
+    usable: Sequence[tuple[RunFiles, pd.DataFrame]],
+    cleaning: Cleaning,
+    settings: Settings,
+    options: Any,
+) -> Recording:
+    runs, tables = [run for run, _ in usable], [events for _, events in usable]
+    first = runs[0]
+    parts = [_read(run, events) for run, events in usable if run.header]
+    cleaned = clean(parts, cleaning) if parts else without_eeg(tables)
+    return Recording(
+        first.participant,
+        first.session,
+        first.task,
+        parts,
+        cleaned,
+        join_events(tables, cleaned.starts, len(cleaned.bad), cleaned.sfreq),
+        cleaning.in_force(),
+        settings,
+        options,
+        calibration=first.record.calibration,
+        simulated=first.record.simulated,
+        imported=first.record.paradigm is None,
+    )
+
+
+def without_eeg(tables: Sequence[pd.DataFrame]) -> Cleaned:
+    """A time axis with no channels, long enough for each run's events."""
+    ends = [np.nan_to_num((t["onset"] + t["duration"].fillna(0)).max()) + 1 for t in tables]
+    edges = np.cumsum([0, *(round(end * _MARKER_RATE) for end in ends)]).tolist()
+    nothing, bad = np.empty((0, edges[-1])), np.zeros(edges[-1], dtype=bool)
+    return Cleaned(nothing, (), _MARKER_RATE, bad, tuple(edges[:-1]), None, CleaningLog())
+
+
+def _read(run: RunFiles, events: pd.DataFrame) -> Part:
+    info, samples = run.read_eeg()
+    types = run.channel_types()
+    eeg = [row for row, name in enumerate(info.channels) if types.get(name, "EEG") == "EEG"]
+    if not eeg or samples.shape[1] < info.sfreq:
+        raise InputError(f"{run.stem} holds under a second of EEG. Move it out of the study.")
+    last = events["onset"].max() - samples.shape[1] / info.sfreq
+    if last > 5 and run.record.status == "finished" and run.record.paradigm is not None:
+        raise InputError(
+            f"{run.stem}_eeg.eeg ends {last:.0f} s before its last event. Restore it from a backup."
+        )
+    # Pulses of practice and interrupted blocks ring through a filter like any other.
+    every = run.read_events() if (events["trial_type"] == "tms").any() else events
+    return Part(
+        samples if len(eeg) == len(samples) else samples[eeg],
+        tuple(info.channels[row] for row in eeg),
+        info.sfreq,
+        bad_spans(events),
+        every.loc[every["trial_type"] == "tms", "onset"].tolist(),
+        run.line_frequency,
+        tuple(run.bad_channels()),
+    )

@@ -1,0 +1,106 @@
+"""Where a recipe's steps put what they find."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from analysis.pipeline.tsv import tsv_bytes
+from analysis.report.canvas import canvas, svg_of
+from analysis.report.content import Content, Figure, TableInfo
+
+
+class Output:
+    """Tables and figures, each row led by the columns of `identity`."""
+
+    def __init__(self, identity: Mapping[str, str], *, draw: bool = True) -> None:
+        self.identity = dict(identity)
+        self.content = Content()
+        self.figures: list[Figure] = []
+        self._draw = draw
+        self._frames: dict[str, list[pd.DataFrame]] = {}
+
+    def table(
+        self,
+        name: str,
+        frame: pd.DataFrame,
+        *,
+        units: Mapping[str, str] | None = None,
+        description: str = "",
+        compressed: bool = False,
+    ) -> None:
+        """Add rows to NAME.tsv."""
+        if frame.empty:
+            return
+        frame = frame.assign(**self.identity)
+        leading = [column for column in ("participant", "session", "task") if column in frame]
+        self._frames.setdefault(name, []).append(
+            frame[leading + [column for column in frame if column not in leading]]
+        )
+        info = self.content.tables.setdefault(name, TableInfo(description, {}, compressed))
+        info.units.update(units or {})
+
+    @contextmanager
+    def figure(
+        self,
+        name: str,
+        title: str,
+        table: pd.DataFrame,
+        *,
+        caption: str = "",
+        panels: tuple[int, int] = (1, 1),
+        size: tuple[float, float] | None = None,
+        polar: bool = False,
+        share: bool = False,
+    ) -> Iterator[Any]:
+        """Give an Axes, or a list of them, to draw on; `table` holds the numbers drawn."""
+        with canvas(panels, size, polar=polar, share=share) as (figure, axes):
+            yield axes[0] if panels == (1, 1) else axes
+            svg = svg_of(figure) if self._draw else b""
+        width = float(figure.get_figwidth())
+        self.figures.append(Figure(name, title, caption, width, svg, tsv_bytes(table, digits=6)))
+
+    def frames(self) -> dict[str, pd.DataFrame]:
+        return {name: pd.concat(parts, ignore_index=True) for name, parts in self._frames.items()}
+
+    def _add_measures(self, frame: pd.DataFrame) -> None:
+        leading = [column for column in ("participant", "session") if column in frame]
+        self.table(
+            "measures",
+            frame[[*leading, "measure", "channel", "value", "unit"]],
+            description="Every scalar result. Each gets its reliability in icc.tsv.",
+        )
+
+
+class Results(Output):
+    """What one recording gave."""
+
+    def __init__(self, participant: str, session: str, task: str, *, draw: bool = True) -> None:
+        super().__init__({"participant": participant, "session": session, "task": task}, draw=draw)
+        self._arrays: dict[str, Any] = {}
+        self._measures: list[tuple[str, str, float, str]] = []
+
+    def measure(
+        self, name: str, value: float | Mapping[str, float], unit: str, channel: str = "n/a"
+    ) -> None:
+        """A scalar, or one for each channel, whose test-retest reliability is of interest."""
+        values = value if isinstance(value, Mapping) else {channel: value}
+        self._measures += [(name, where, float(number), unit) for where, number in values.items()]
+
+    def array(self, name: str, values: ArrayLike) -> None:
+        """Keep a small array for the group step."""
+        self._arrays[name] = np.array(values)
+
+    def frames(self) -> dict[str, pd.DataFrame]:
+        columns = ["measure", "channel", "value", "unit"]
+        self._add_measures(pd.DataFrame(self._measures, columns=columns))
+        self._measures = []
+        return super().frames()
+
+    def items(self) -> dict[str, Any]:
+        """What the group step can ask for, by name."""
+        tables = {f"table/{name}": frame for name, frame in self.frames().items()}
+        return tables | {f"array/{name}": array for name, array in self._arrays.items()}

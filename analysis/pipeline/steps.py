@@ -1,0 +1,153 @@
+"""What a worker does: one recipe on one recording, or on one task's group."""
+
+import gzip
+import importlib
+import importlib.util
+import sys
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from analysis.cleaning import Cleaning
+from analysis.pipeline.cache import Entry
+from analysis.pipeline.group import Group, Member
+from analysis.pipeline.jobs import EVENT_RELATED, SPECTRAL, GroupJob, RecordingJob, Treatment
+from analysis.pipeline.loading import load_recording, usable_runs
+from analysis.pipeline.quality import add_quality, add_removals
+from analysis.pipeline.recipe import NothingToAnalyse, Recipe
+from analysis.pipeline.recording import Recording
+from analysis.pipeline.results import Output, Results
+from analysis.pipeline.retest import add_reliability
+from analysis.pipeline.section import Section
+from analysis.pipeline.settings import SETTINGS_FILE
+from analysis.pipeline.tsv import tsv_bytes
+from photic.errors import InputError
+from photic.settings import settings_from
+from photic.tables.spelling import name_key
+
+
+@dataclass(frozen=True)
+class Prepared:
+    recipe: Recipe
+    cleaning: Cleaning
+    options: Any
+
+
+def prepare(treatment: Treatment) -> Prepared:
+    """Load the recipe, and lay the study's settings and then the task's over its defaults."""
+    recipe, own = _recipe(treatment.recipe), treatment.own
+    where = f"{SETTINGS_FILE}, tasks.{treatment.task}"
+    cleaning = _overlay(recipe.cleaning, treatment.settings.cleaning, f"{SETTINGS_FILE}, cleaning")
+    cleaning = _overlay(cleaning, own.cleaning, f"{where}.cleaning")
+    options = None
+    if recipe.options is not None:
+        options = settings_from(own.options, recipe.options, where=f"{where}.options")
+    elif own.options and (treatment.recipe != SPECTRAL or own.recipe):
+        raise InputError(f"{where}.options: the {treatment.name} recipe has none. Delete them.")
+    return Prepared(recipe, cleaning, options)
+
+
+def check_settings(treatments: Iterable[Treatment]) -> None:
+    """Refuse every mistake in the settings at once, before any work is done."""
+    problems: dict[str, None] = {}
+    for treatment in treatments:
+        try:
+            prepare(treatment)
+        except InputError as error:
+            problems |= dict.fromkeys(error.problems)
+    if problems:
+        raise InputError(*problems)
+
+
+def measure_recording(job: RecordingJob) -> None:
+    treatment, first = job.treatment, job.runs[0]
+    prepared = prepare(treatment)
+    results = Results(first.participant, first.session, first.task)
+    recording, analysed = None, False
+    try:
+        usable = usable_runs(job.runs)
+        repeats = max(events["trial_type"].duplicated().sum() for _, events in usable)
+        if treatment.extra and not repeats:
+            raise NothingToAnalyse
+        recording = load_recording(usable, prepared.cleaning, treatment.settings, prepared.options)
+        if not treatment.extra:
+            add_quality(recording, job.runs, results)
+        if prepared.recipe.needs_eeg and not recording.channels:
+            raise NothingToAnalyse("It has markers only. Import the amplifier's own file.")
+        prepared.recipe.measure(recording, results)
+        analysed = True
+    except NothingToAnalyse as reason:
+        if str(reason):
+            results.content.notes.append(f"Not analysed. {reason}")
+    if recording is not None:
+        add_removals(recording, treatment.name, results)
+        results.content.notes += recording.cleaned.log.notes
+        results.content.methods += _cleaning_phrases(recording) if analysed else []
+    results.content.simulated = any(run.record.simulated for run in job.runs)
+    _store(job.entry, results, results.items() | ({"analysed": True} if analysed else {}))
+
+
+def summarise_group(job: GroupJob) -> None:
+    treatment = job.treatment
+    prepared, settings = prepare(treatment), treatment.settings
+    study = [
+        (each.treatment.key, Member(each.runs[0].participant, each.runs[0].session, each.entry))
+        for each in job.study
+        if "analysed" in each.entry
+    ]
+    own = [member for key, member in study if key == treatment.key]
+    group = Group(treatment.task, own, [m for _, m in study], settings, prepared.options)
+    section = Section(treatment.task, pooled_trials=settings.statistics.pooled_trials)
+    general = treatment.recipe in (SPECTRAL, EVENT_RELATED)
+    section.content.title = f"{treatment.task}: " * general + prepared.recipe.title
+    if own:
+        prepared.recipe.summarise(group, section)
+        add_reliability(group, section)
+    _store(job.entry, section, {f"table/{name}": rows for name, rows in section.frames().items()})
+
+
+def _recipe(name: str) -> Recipe:
+    if not name.endswith(".py"):
+        module = importlib.import_module(f"analysis.recipes.{name}")
+    else:
+        spec = importlib.util.spec_from_file_location(f"study_recipe_{Path(name).stem}", name)
+        assert spec is not None
+        # Dataclasses look their module up by name.
+        module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+        exec(compile(Path(name).read_bytes(), name, "exec"), vars(module))
+    recipe = getattr(module, "RECIPE", None)
+    if not isinstance(recipe, Recipe):
+        raise InputError(f"{name} defines no recipe. End it with RECIPE = Recipe(...).")
+    return recipe
+
+
+def _overlay(cleaning: Cleaning, given: dict[str, Any], where: str) -> Cleaning:
+    replaced = set(map(name_key, given))
+    kept = {key: value for key, value in asdict(cleaning).items() if name_key(key) not in replaced}
+    return settings_from(kept | given, Cleaning, where=where)
+
+
+def _cleaning_phrases(recording: Recording) -> list[str]:
+    """Each completes the sentence "The EEG was ..."."""
+    if not recording.channels:
+        return []
+    cleaning, phrases = recording.cleaning, list(recording.cleaned.log.steps)
+    limits = [f"±{cleaning.reject_uv:g} µV"] * bool(cleaning.reject_uv)
+    if cleaning.reject_peak_to_peak_uv:
+        limits.append(f"{cleaning.reject_peak_to_peak_uv:g} µV peak to peak")
+    if cleaning.flat_s:
+        phrases.append(f"left out where flat for {cleaning.flat_s:g} s or more")
+    if limits and recording.cleaned.voltages is not None:
+        phrases.append(f"rejected where it exceeded {' or '.join(limits)}")
+    return phrases or ["analysed as recorded, without cleaning"]
+
+
+def _store(entry: Entry, output: Output, items: dict[str, Any]) -> None:
+    """Keep each table as text too, so that writing the study's tables is mere copying."""
+    for name, info in output.content.tables.items():
+        frame = items[f"table/{name}"]
+        info.columns[:] = frame.columns
+        text = tsv_bytes(frame, digits=6 if info.compressed else 10, header=False)
+        items[f"text/{name}"] = gzip.compress(text, 1, mtime=0) if info.compressed else text
+    entry.store(items | {"content": output.content, "figures": output.figures})

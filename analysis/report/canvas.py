@@ -1,0 +1,77 @@
+"""A figure in the report's style, and its SVG."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+from cycler import cycler
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+INK = "#30363d"
+_STYLE: Any = {
+    "axes.edgecolor": "#8c959f",
+    "axes.formatter.useoffset": False,
+    "axes.labelcolor": INK,
+    "axes.linewidth": 0.7,
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": 9.5,
+    "axes.titley": 1.0,
+    "font.family": "DejaVu Sans",
+    "font.size": 9,
+    "grid.color": "#d8dee4",
+    "grid.linewidth": 0.6,
+    "image.cmap": "viridis",
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "lines.linewidth": 1.5,
+    "lines.markersize": 4,
+    "savefig.dpi": 110,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "photic",
+    "text.color": INK,
+    "text.parse_math": False,
+    "axes.formatter.use_mathtext": False,
+    "xtick.color": "#57606a",
+    "xtick.labelsize": 8,
+    "ytick.color": "#57606a",
+    "ytick.labelsize": 8,
+}
+_PATH_DATA = re.compile(rb' d="[^"]*"')
+_SPARE_DIGITS = re.compile(rb"(\.\d\d)\d+")
+
+
+@contextmanager
+def canvas(
+    panels: tuple[int, int], size: tuple[float, float] | None, *, polar: bool, share: bool
+) -> Iterator[tuple[Figure, list[Any]]]:
+    """A figure and its axes. The style holds inside the block, and leaves a notebook's alone."""
+    rows, columns = panels
+    size = size or (min(10.0, 1.6 + 3.4 * columns), 0.6 + 2.6 * rows)
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        # Text stays text in the SVG, so the browser finds the glyphs that this font lacks.
+        warnings.filterwarnings("ignore", message="Glyph .* missing from")
+        figure = Figure(figsize=size, layout="constrained")
+        axes = figure.subplots(
+            rows, columns, sharex=share, sharey=share, squeeze=False, subplot_kw={"polar": polar}
+        )
+        yield figure, list(axes.flat)
+
+
+def svg_of(figure: Figure) -> bytes:
+    """The same bytes for the same figure, with paths rounded to a hundredth of a point."""
+    buffer = io.BytesIO()
+    figure.savefig(
+        buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+    )
+    svg = buffer.getvalue()
+    svg = _PATH_DATA.sub(lambda path: _SPARE_DIGITS.sub(rb"\1", path[0]), svg[svg.index(b"<svg") :])
+    svg = svg.replace(b"'DejaVu Sans'", b"Helvetica, Arial, sans-serif")
+    return re.sub(rb"\s*\n\s*", b" ", svg)

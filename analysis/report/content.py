@@ -1,0 +1,89 @@
+"""What the report is made of."""
+
+from dataclasses import dataclass, field
+from math import nan
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One result: an estimate with its 95% interval, a standardised effect, and a test.
+
+    `statement` says in words what the numbers cannot, or why there are none.
+    """
+
+    title: str
+    estimate: float = nan
+    low: float = nan
+    high: float = nan
+    unit: str = ""
+    effect_name: str = ""
+    effect: float = nan
+    effect_low: float = nan
+    effect_high: float = nan
+    p: float = nan
+    participants: int = 0
+    test: str = ""
+    statement: str = ""
+    main: bool = False
+
+
+@dataclass(frozen=True)
+class Figure:
+    name: str
+    title: str
+    caption: str
+    width_inches: float
+    svg: bytes
+    tsv: bytes
+
+
+@dataclass(frozen=True)
+class TableInfo:
+    """What goes in a table's JSON sidecar."""
+
+    description: str
+    units: dict[str, str]
+    compressed: bool
+    columns: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class ShownTable:
+    title: str
+    columns: list[str]
+    rows: list[list[object]]
+
+
+@dataclass
+class Content:
+    """The words and small numbers of one recording or one section."""
+
+    title: str = ""
+    simulated: bool = False
+    tables: dict[str, TableInfo] = field(default_factory=dict)
+    findings: list[Finding] = field(default_factory=list)
+    shown: list[ShownTable] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    methods: list[str] = field(default_factory=list)
+    references: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Individual:
+    """One recording. Its `content.methods` are phrases that complete "The EEG was ..."."""
+
+    participant: str
+    session: str
+    content: Content
+    figures: dict[str, Figure]
+
+
+@dataclass(frozen=True)
+class Chapter:
+    """One recipe on one task. Figures are keyed by their files' path without the ending."""
+
+    key: str
+    task: str
+    content: Content
+    figures: dict[str, Figure]
+    people: list[Individual]

@@ -1,0 +1,190 @@
+"""The kinds of plot that recipes share. Each draws on the axes it is given."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.patches import Circle
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+from scipy import interpolate, special
+
+from analysis.cleaning.scalp import HEAD_RADIUS, positions
+from analysis.cleaning.stretches import runs_of
+from analysis.report.canvas import COLOURS, INK
+
+__all__ = [
+    "COLOURS", "DIVERGING", "INK", "heatmap", "lines", "mark", "paired", "scalp", "summary",
+]  # fmt: skip
+
+DIVERGING = "RdBu_r"
+_DASHES = ("-", "--", ":", "-.")
+
+
+def summary(frame: pd.DataFrame, *, by: Sequence[str], value: str) -> pd.DataFrame:
+    """Mean and 95% t interval over people, each person's rows averaged first."""
+    people = frame.groupby([*by, "participant"], sort=False, observed=True)[value].mean()
+    groups = people.groupby(list(by), sort=False, observed=True)
+    mean, count = groups.mean(), groups.count()
+    reach = groups.std() / np.sqrt(count) * special.stdtrit((count - 1).where(count > 2), 0.975)
+    columns = {"mean": mean, "ci_low": mean - reach, "ci_high": mean + reach, "participants": count}
+    return pd.DataFrame(columns).reset_index()
+
+
+def lines(
+    axes: Any,
+    frame: pd.DataFrame,
+    *,
+    x: str,
+    y: str,
+    by: str | None = None,
+    xlabel: str,
+    ylabel: str,
+) -> None:
+    """The mean of y at each x, with a 95% band if the frame has people or is a `summary`."""
+    groups = frame.groupby(by, sort=False, observed=True) if by else [("", frame)]
+    handles, labels = [], []
+    for index, (label, rows) in enumerate(groups):
+        if "participant" in rows:
+            curve = summary(rows, by=[x], value=y).sort_values(x).rename(columns={"mean": y})
+        else:
+            columns = [y, *(edge for edge in ("ci_low", "ci_high") if edge in rows and edge != y)]
+            curve = rows.groupby(x, observed=True)[columns].mean().reset_index()
+        colour = COLOURS[index % len(COLOURS)]
+        dashes = _DASHES[index // len(COLOURS) % len(_DASHES)]
+        marker = "o" if len(curve) <= 25 else ""
+        handles += axes.plot(curve[x], curve[y], color=colour, linestyle=dashes, marker=marker)
+        labels.append(str(label))
+        if "ci_low" in curve and curve["ci_low"].notna().any():
+            edges = curve[x], curve["ci_low"], curve["ci_high"]
+            axes.fill_between(*edges, color=colour, alpha=0.16, linewidth=0)
+    axes.set(xlabel=xlabel, ylabel=ylabel)
+    axes.margins(x=0.02)
+    if by and handles:
+        axes.legend(handles, labels, ncols=1 + len(labels) // 7)
+
+
+def paired(
+    axes: Any,
+    frame: pd.DataFrame,
+    *,
+    x: str,
+    y: str,
+    ylabel: str,
+    xlabel: str = "",
+    order: Sequence[object] | None = None,
+) -> None:
+    """Each person as dots joined by a thin line, under the mean and 95% interval of each x."""
+    order = list(frame[x].unique() if order is None else order)
+    people = frame.groupby(["participant", x], observed=True)[y].mean().unstack()
+    values = people.reindex(columns=order).to_numpy(float)
+    places = np.arange(len(order))
+    spread = np.linspace(-0.07, 0.07, len(values) + 2)[1:-1, None]
+    # One path broken by NaN draws a hundred people as cheaply as one.
+    gap = np.full((len(values), 1), np.nan)
+    path = np.hstack([places + spread, gap]).ravel(), np.hstack([values, gap]).ravel()
+    axes.plot(*path, "o-", color="#8c959f", alpha=0.55, linewidth=0.6, markersize=3, mew=0)
+    means = summary(frame, by=[x], value=y).set_index(x).reindex(order)
+    reach = (means["ci_high"] - means["mean"]).fillna(0)
+    axes.errorbar(places, means["mean"], reach, fmt="o", color=COLOURS[0], markersize=6, zorder=3)
+    labels = [str(label) for label in order]
+    crowded = sum(map(len, labels)) > 45
+    axes.set_xticks(places, labels, **({"rotation": 30, "ha": "right"} if crowded else {}))
+    axes.set(xlabel=xlabel, ylabel=ylabel, xlim=(-0.5, len(order) - 0.5))
+
+
+def heatmap(
+    axes: Any,
+    values: ArrayLike,
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    xlabel: str,
+    ylabel: str,
+    label: str,
+    centred: bool = True,
+    outline: ArrayLike | None = None,
+) -> None:
+    """(y, x) values in colour. An axis may be numbers, evenly spaced or not, or names."""
+    grid = np.asarray(values, dtype=float)
+    places = []
+    for axis, ticks in ((axes.xaxis, np.asarray(x)), (axes.yaxis, np.asarray(y))):
+        named = ticks.dtype.kind in "OUS"
+        places.append(np.arange(len(ticks)) if named else ticks)
+        if named:
+            step = 1 + len(ticks) // 25
+            turn = 90 if axis is axes.xaxis and len(ticks) > 6 else 0
+            axis.set_ticks(places[-1][::step], ticks[::step], rotation=turn, fontsize=7)
+    mesh = axes.pcolormesh(
+        *places, grid, shading="nearest", rasterized=True, **_colours(grid, centred, None)
+    )
+    if outline is not None and np.any(outline) and min(grid.shape) > 1:
+        axes.contour(*places, np.asarray(outline, float), [0.5], colors=INK, linewidths=0.9)
+    axes.set(xlabel=xlabel, ylabel=ylabel)
+    _colour_bar(axes, mesh, label)
+
+
+def mark(axes: Any, x: ArrayLike, mask: ArrayLike) -> None:
+    """A bar along the foot of the axes wherever the mask holds."""
+    places = np.asarray(x)
+    for start, stop in runs_of(np.asarray(mask, dtype=bool)):
+        ends = places[[start, stop - 1]]
+        axes.plot(ends, [0.02] * 2, color=INK, linewidth=3, transform=axes.get_xaxis_transform())
+
+
+def scalp(
+    axes: Any,
+    values: Mapping[str, float],
+    *,
+    label: str,
+    centred: bool = True,
+    limit: float | None = None,
+) -> None:
+    """The head from above, nose up. Under eight channels are dots, not an invented surface."""
+    placed = {c: v for c, v in values.items() if c in positions() and np.isfinite(v)}
+    axes.set(aspect="equal", xlim=(-1.35, 1.35), ylim=(-1.35, 1.35))
+    axes.set_axis_off()
+    axes.add_patch(Circle((0, 0), 1.12, fill=False, color=INK, linewidth=0.9, zorder=3))
+    axes.plot([-0.13, 0, 0.13], [1.11, 1.28, 1.11], color=INK, linewidth=0.9)
+    if not placed:
+        axes.text(0, 0, "no channel\npositions", ha="center", va="center")
+        return
+    right, front, up = np.array([positions()[name] for name in placed]).T / HEAD_RADIUS
+    radius = np.minimum(np.arccos(np.clip(up, -1, 1)) / (np.pi / 2) * 0.92, 1.1)
+    points = radius * np.exp(1j * np.arctan2(front, right))
+    numbers = np.array(list(placed.values()), dtype=float)
+    colours = _colours(numbers, centred, limit)
+    if len(placed) < 8:
+        shown = axes.scatter(points.real, points.imag, 130, numbers, ec=INK, zorder=4, **colours)
+        for name, point in zip(placed, points, strict=True):
+            axes.text(point.real * 0.72, point.imag * 0.72, name, ha="center", va="center", size=7)
+    else:
+        known = np.column_stack([points.real, points.imag])
+        side = np.linspace(-1.15, 1.15, 48)
+        grid = np.stack(np.meshgrid(side, side), axis=-1).reshape(-1, 2)
+        surface = interpolate.RBFInterpolator(known, numbers, smoothing=1e-6)(grid)
+        shown = axes.imshow(
+            surface.reshape(48, 48),
+            extent=(-1.15, 1.15, -1.15, 1.15),
+            origin="lower",
+            interpolation="bilinear",
+            **colours,
+        )
+        shown.set_clip_path(Circle((0, 0), 1.12, transform=axes.transData))
+        axes.plot(*known.T, ".", color=INK, markersize=1.5)
+    _colour_bar(axes, shown, label, shrink=0.7)
+
+
+def _colours(values: Any, centred: bool, limit: float | None) -> dict[str, Any]:
+    finite = values[np.isfinite(values)]
+    if centred:
+        reach = limit or float(np.abs(finite).max(initial=0)) or 1.0
+        return {"cmap": DIVERGING, "vmin": -reach, "vmax": reach}
+    low, high = (finite.min(), finite.max()) if finite.size else (0, 1)
+    return {"cmap": "viridis", "vmin": 0 if limit else low, "vmax": limit or high}
+
+
+def _colour_bar(axes: Any, shown: Any, label: str, shrink: float = 1.0) -> None:
+    bar = axes.figure.colorbar(shown, ax=axes, label=label, shrink=shrink, ticks=MaxNLocator(5))
+    bar.outline.set_visible(False)
