@@ -12,7 +12,7 @@ from participants.study.bidsignore import NOT_BIDS, ignore
 from participants.study.calibration import Calibration, add_calibration, read_calibration
 from participants.study.disk import json_bytes, read_json, replace_file, require_room, writing_to
 from participants.study.events import EventColumns
-from participants.study.lock import Lock, editing
+from participants.study.lock import editing, recording
 from participants.study.names import RUN_NAME, label, natural_order, task_label
 from participants.study.new_run import create_files, next_run
 from participants.study.record import (
@@ -140,16 +140,13 @@ class Study:
         with writing_to(self.root):
             needed = _ROOM_MARGIN * rate * planned_seconds + 2 * RESERVE_BYTES
             require_room(self.root, needed, f"for a run of {planned_seconds / 60:,.0f} min")
-            busy = (
-                f"sub-{participant}, session {session}, {task} is being recorded by another "
-                f"program in {self.root}. Wait for it to end, or stop it."
-            )
             with editing(self.root):
-                lock = Lock(self.root, f"sub-{participant}_{session}_{task}", busy=busy)
+                lock = recording(self.root, participant, session, task)
                 try:
                     run = next_run(self.root, participant, session, task, eeg=stream is not None)
                     self.roster.include(participant)
                     create_files(self.root, run, layout, event_columns, record)
+                    self.roster.show_to_validator()
                     return RunWriter(
                         run,
                         lock,

@@ -58,6 +58,22 @@ class Lock:
         self.release()
 
 
+def recording(root: Path, participant: str, session: str, task: str) -> Lock:
+    """The lock that a run holds from start to end. Take it under the `editing` lock."""
+    busy = (
+        f"sub-{participant}, session {session}, {task} is being recorded by another program in "
+        f"{root}. Wait for it to end, or stop it."
+    )
+    return Lock(root, f"sub-{participant}_{session}_{task}", busy=busy)
+
+
+def clear_run_locks(root: Path, participant: str) -> None:
+    """Delete a person's lock files, under the `editing` lock; refuse while one is held."""
+    for path in (root / LOCK_FOLDER).glob(f"sub-{participant.lower()}_*.lock"):
+        recording(root, participant, *path.stem.split("_")[1:3]).release()
+        path.unlink()
+
+
 def editing(root: Path) -> Lock:
     """The lock for a brief change to a file that the whole study shares."""
     busy = f"Another program is changing {root}. Try again when it has finished."

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
+from participants.study.bidsignore import ignore, stop_ignoring
 from participants.study.disk import json_bytes, read_json, replace_file, writing_to
 from participants.study.events import cell
 from participants.study.names import label, refuse_case_twin
@@ -24,9 +25,21 @@ class Roster:
         return self.root / "participants.tsv"
 
     def create(self) -> None:
+        self.show_to_validator()
         if not self.path.exists():
-            folders = sorted(path for path in self.root.glob("sub-*") if path.is_dir())
-            self._write([], {folder.name[4:]: {} for folder in folders})
+            self._write([], {participant: {} for participant in self.with_data()})
+
+    def show_to_validator(self) -> None:
+        """The validator rejects any roster in a study with no data, so hide it until then."""
+        pattern = f"/{self.path.name}"
+        if self.with_data():
+            stop_ignoring(self.root, lambda line: line == pattern)
+        else:
+            ignore(self.root, [pattern])
+
+    def with_data(self) -> list[str]:
+        """The IDs that have a folder."""
+        return sorted(path.name[4:] for path in self.root.glob("sub-*") if path.is_dir())
 
     def read(self) -> dict[str, dict[str, str]]:
         """Each ID, in the file's order, with the cells of the lab's own columns."""
@@ -35,8 +48,7 @@ class Roster:
     def include(self, participant: str) -> None:
         """Put a person on the roster, if they are not yet, and give them a place in the order."""
         columns, people = self._read()
-        folders = [path.name[4:] for path in self.root.glob("sub-*")]
-        refuse_case_twin(participant, [*people, *folders], "participant")
+        refuse_case_twin(participant, [*people, *self.with_data()], "participant")
         if participant not in people:
             people[participant] = {}
             self._write(columns, people)
@@ -49,6 +61,7 @@ class Roster:
             self._write(columns, people)
         if places.pop(participant, None) is not None:
             self._store_places(places)
+        self.show_to_validator()
 
     def place(self, participant: str) -> int:
         """A person's place in the order of enrolment, from 0; a newcomer's if not enrolled.
