@@ -8,7 +8,7 @@ from photic.errors import DeviceError, SafetyError
 
 
 class Output(str, Enum):
-    """What a device can drive. The values are the keys of `[outputs]` in rig.toml."""
+    """What a device can drive. Squares are the screen's alone."""
 
     LIGHT = "light"
     PROBE = "probe"
@@ -16,9 +16,10 @@ class Output(str, Enum):
     TONE = "tone"
     TMS = "tms"
     MARKER = "marker"
+    SQUARE = "square"
 
 
-LIGHTS = frozenset({Output.LIGHT, Output.PROBE})
+LIGHTS = frozenset({Output.LIGHT, Output.PROBE, Output.SQUARE})
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,8 @@ class Pulse:
     """One pulse, or a train of `count` pulses `period` apart, due at `onset` on the one clock.
 
     `level` is the share of full output, 0 to 1. A pulse replaces the one in progress on its
-    output, so one of level 0 ends it early. `code` is the value that a marker sends.
+    output, so one of level 0 ends it early. `code` is the value that a marker sends; `color` and
+    `size_px` describe a square.
     """
 
     id: int
@@ -38,6 +40,8 @@ class Pulse:
     code: int = 1
     count: int = 1
     period: float = 0.0
+    color: str = "white"
+    size_px: int = 0
 
 
 @dataclass(frozen=True)

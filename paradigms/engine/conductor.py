@@ -1,0 +1,195 @@
+"""Takes a person through the blocks: instructions, breaks, pauses, and going on after trouble."""
+
+import logging
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from paradigms.engine.acquisition import STALL_SECONDS
+from paradigms.engine.conditions import Block
+from paradigms.engine.console import Console
+from paradigms.engine.events import MARKER_CODES, SETTLING_SECONDS, Event
+from paradigms.engine.history import PastBlock
+from paradigms.engine.interruptions import DeviceLost, EegLost, Interruption, Stopped
+from paradigms.engine.paradigm import AnyParadigm
+from paradigms.engine.performance import Performance
+from paradigms.engine.rehearsal import Needs
+from paradigms.engine.rig import Rig
+from paradigms.engine.run import Run
+from paradigms.engine.setting import Setting
+from photic.errors import DeviceError
+from stimuli.device import Clearance
+from stimuli.screen import Scene
+
+# Between a block's own marker and its stimuli, so that a trigger line can tell them apart.
+MARKER_GAP_SECONDS = 0.05
+REPORT_TIMEOUT_SECONDS = 0.5
+
+logger = logging.getLogger("photic")
+
+
+def in_minutes(seconds: float) -> str:
+    return f"{seconds:.0f} s" if seconds < 90 else f"{seconds / 60:.0f} min"
+
+
+class Conductor:
+    """A block that is cut short is begun again, so every finished block is whole.
+
+    Devices hold the `clearance` only while a block is running.
+    """
+
+    def __init__(
+        self,
+        paradigm: AnyParadigm,
+        rig: Rig,
+        stage: Performance,
+        console: Console,
+        setting: Setting,
+        clearance: Clearance,
+    ) -> None:
+        self.finished_blocks = 0
+        self._paradigm = paradigm
+        self._rig = rig
+        self._stage = stage
+        self._console = console
+        self._setting = setting
+        self._clearance = clearance
+
+    def conduct(self, blocks: Sequence[Block], needs: Needs, *, of_total: int) -> None:
+        """Present the blocks. Escape raises `Stopped`."""
+        paradigm, texts = self._paradigm, self._setting.texts
+        self._ask(texts.get(paradigm.name) or texts[f"eyes_{paradigm.eyes}"])
+        if paradigm.practice:
+            rows = [block.condition.row for block in blocks]
+            self._until_finished(paradigm.practice, Block(0, blocks[0].condition), rows)
+        remaining = sum(needs.seconds[block.number] for block in blocks)
+        for block in blocks:
+            progress = f"Block {block.number} of {of_total}, {in_minutes(remaining)} left"
+            self._stage.set_status(progress)
+            if not self._rig.fast:
+                logger.info(progress)
+            if block.after_break and block is not blocks[0]:
+                self._ask(texts["break"], cue=True)
+            self._until_finished(paradigm.present, block, block.condition.row)
+            self.finished_blocks += 1
+            remaining -= needs.seconds[block.number]
+        self._stage.set_status("")
+        self._call_back_closed_eyes()
+
+    def _ask(self, text: str, *, cue: bool = False) -> None:
+        if cue:
+            self._call_back_closed_eyes()
+        self._console.wait_for_space(
+            f"{text}\n\n{self._setting.texts['continue']}", self._stage.status
+        )
+
+    def _call_back_closed_eyes(self) -> None:
+        if self._paradigm.eyes == "closed":
+            run = Run(self._stage, self._setting, None)
+            try:
+                run.cue("open")
+            except Stopped:
+                raise
+            except Interruption:
+                self._stage.acquisition.halt_stimulation()  # The next block meets it again.
+
+    def _until_finished(self, present: Callable[[Run, Any], None], block: Block, row: Any) -> None:
+        while True:
+            try:
+                self._attempt(present, block, row)
+                return
+            except Interruption as interruption:
+                self._cut_short(block, interruption)
+                if isinstance(interruption, Stopped):
+                    raise
+                self._recover(interruption)
+            finally:
+                self._stage.block_fields = None
+                self._permit(Clearance())
+
+    def _attempt(self, present: Callable[[Run, Any], None], block: Block, row: Any) -> None:
+        stage = self._stage
+        tms_left = self._clearance.tms_pulses - stage.delivery.tms_pulses
+        self._permit(Clearance(self._clearance.light, tms_left))
+        stage.acquisition.frozen = False
+        stage.events.remembered.clear()
+        run = Run(stage, self._setting, block)
+        stage.block_fields = lambda: run.fields
+        self._bracket(run, block, "block_start")
+        run.begin(self._paradigm.eyes)
+        present(run, row)
+        stage.wait_until(run.time)
+        deadline = stage.now() + REPORT_TIMEOUT_SECONDS
+        while not stage.delivery.settled and stage.now() < deadline:
+            stage.wait_until(stage.now() + 0.01)
+        stage.acquisition.following = None
+        stage.delivery.write_off(stage.now())
+        stage.block_fields = None
+        run.time = stage.now() + stage.lead + MARKER_GAP_SECONDS
+        run.fields = run.fields | {"stage": None}
+        self._bracket(run, block, "block_end")
+        stage.linger_until(run.time)
+        stage.events.write_until(run.time)
+        if self._paradigm.remembers:
+            self._setting.earlier.append(PastBlock(block.number, tuple(stage.events.remembered)))
+
+    def _bracket(self, run: Run, block: Block, trial_type: str) -> None:
+        if block.number:
+            run.note(trial_type)
+            self._stage.delivery.mark_at(run.time, MARKER_CODES[trial_type])
+        run.time += MARKER_GAP_SECONDS
+
+    def _cut_short(self, block: Block, interruption: Interruption) -> None:
+        stage = self._stage
+        stage.acquisition.halt_stimulation()
+        stage.block_fields = None
+        self._permit(Clearance())
+        when = stage.now()
+        if self._rig.display:
+            self._rig.display.show(Scene())
+        self._rig.clock.sleep(SETTLING_SECONDS)  # For the reports of the last pulses.
+        stage.events.cut_short(when + 0.01)
+        fields = {"block": block.number, "outcome": interruption.reason}
+        stage.log(Event(stage.now(), "interrupted", fields=fields))
+        logger.warning("Block %d was cut short: %s.", block.number, interruption.reason)
+
+    def _recover(self, interruption: Interruption) -> None:
+        stage, texts = self._stage, self._setting.texts
+        if isinstance(interruption, DeviceLost):
+            self._reconnect()
+        elif isinstance(interruption, EegLost):
+            self._await_eeg()
+            if not self._clearance.tms_pulses:  # No coil fires again until the operator says so.
+                return
+        self._console.wait_for_space(f"{texts['paused']}\n\n{texts['continue']}", stage.status)
+
+    def _await_eeg(self) -> None:
+        scene = Scene(
+            "Operator: no EEG is arriving. Check the amplifier and its LSL program.\n\n"
+            "The block starts again when the stream returns. Escape stops the run; "
+            "everything so far is saved."
+        )
+        while self._stage.acquisition.stalled_for > STALL_SECONDS:
+            self._console.keys(scene)
+            if self._rig.display is None:
+                self._rig.clock.sleep(0.01)
+
+    def _reconnect(self) -> None:
+        lost = self._stage.delivery.lost
+        while lost:
+            name, error = next(iter(lost.items()))
+            logger.warning("%s", error)
+            if self._rig.display is None:
+                raise error
+            self._console.wait_for_space(
+                f'Operator: the run is paused, because the device "{name}" was lost.\n\n{error}\n\n'
+                "Reconnect it and press Space. Escape stops the run; everything so far is saved."
+            )
+            try:
+                self._rig.open_device(name)
+                del lost[name]
+            except DeviceError as again:
+                lost[name] = again
+
+    def _permit(self, clearance: Clearance) -> None:
+        for device in self._rig.devices.values():
+            device.permit(clearance)

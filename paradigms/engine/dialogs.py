@@ -1,0 +1,135 @@
+"""The dialogs before a run: who and what, whether to resume, and the screening form."""
+
+import os
+import sys
+import textwrap
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from paradigms.engine.paradigm import AnyParadigm
+from paradigms.engine.plan import unfinished_run
+from participants.people import QUESTIONS, next_step, record_screening
+from participants.study import Study, label
+from photic.errors import DeviceError, InputError
+
+DEFAULT_STUDY = Path.home() / "photic-study"
+UNANSWERED = ""
+LINE_LENGTH = 85
+
+
+class Cancelled(Exception):
+    """The operator closed a dialog."""
+
+
+def _has_display() -> bool:
+    """Qt ends the whole process if there is none."""
+    return sys.platform != "linux" or bool({"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys())
+
+
+def _dialog(title: str, *paragraphs: str) -> Any:
+    if not _has_display():
+        raise DeviceError(
+            "There is no display for the start dialog. "
+            "Give --study, --participant and --session, or use `photic run`."
+        )
+    from psychopy import gui
+
+    dialog = gui.Dlg(title=title)
+    dialog.requiredMsg.hide()
+    for paragraph in paragraphs:
+        dialog.addText(_wrapped(paragraph))
+    return dialog
+
+
+def _wrapped(text: str) -> str:
+    return "\n".join(textwrap.fill(line, LINE_LENGTH) for line in text.splitlines())
+
+
+def _answers(dialog: Any) -> dict[str, Any]:
+    answers = dialog.show()
+    if not dialog.OK:
+        raise Cancelled
+    return dict(answers)
+
+
+def show_error(message: str) -> None:
+    if _has_display():
+        _dialog("Photic cannot go on", message).show()
+
+
+def ask_for_run(paradigm: AnyParadigm, options: dict[str, Any]) -> dict[str, Any]:
+    """The options of the run, with the operator's answers filled in."""
+    chosen = Path(options["conditions"] or paradigm.default_conditions)
+    others = sorted(chosen.parent.glob(f"{paradigm.name}*"))
+    files = {p.name: p for p in [chosen, *others] if p.suffix in (".csv", ".xlsx", chosen.suffix)}
+    answers = {
+        "participant": options["participant"] or "",
+        "session": options["session"] or "1",
+        "conditions": chosen.name,
+        "simulate": options["simulate"],
+        "study": str(options["study"] or DEFAULT_STUDY),
+    }
+    complaint: list[str] = []
+    while True:
+        dialog = _dialog(f"Photic: {paradigm.name}", paradigm.summary, *complaint)
+        dialog.addField("participant", answers["participant"], label="Participant ID")
+        dialog.addField("session", answers["session"], label="Session")
+        dialog.addField(
+            "conditions", answers["conditions"], choices=list(files), label="Conditions"
+        )
+        dialog.addField("simulate", answers["simulate"], label="Simulated participant and rig")
+        dialog.addField("study", answers["study"], label="Study folder")
+        answers = _answers(dialog)
+        try:
+            who = label(answers["participant"], "participant"), label(answers["session"], "session")
+            if not answers["study"].strip():
+                raise InputError("Give the folder of the study.")
+            break
+        except InputError as error:
+            complaint = [str(error)]
+    options = options | answers | {"conditions": files[answers["conditions"]]}
+    options["window"] = options["simulate"] and not options["fast"]
+    if not (options["resume"] or options["pilot"]):
+        options["resume"] = _offer_resume(Study.create(answers["study"]), *who, paradigm.name)
+    return options
+
+
+def _offer_resume(study: Study, participant: str, session: str, name: str) -> bool:
+    parts = unfinished_run(study, participant, session, name)
+    if not parts:
+        step = next_step(study, participant)
+        if step and (step.session, step.paradigm) != (session, name):
+            plan = f"By the session plan, {step.paradigm} of session {step.session} comes next."
+            _answers(_dialog("Photic: session plan", plan, f"OK runs {name} all the same."))
+        return False
+    done = set().union(*(part.finished_blocks() for part in parts))
+    total = len(parts[0].record.conditions)
+    dialog = _dialog(
+        "Photic: unfinished run",
+        f"{parts[-1].stem} ended after {len(done)} of {total} blocks. It is kept either way.",
+    )
+    resume = "Resume at the first unfinished block"
+    dialog.addField("choice", resume, choices=[resume, "Start a new run"], label="What now?")
+    return bool(_answers(dialog)["choice"] == resume)
+
+
+def ask_screening(study: Study, participant: str, sections: Collection[str]) -> None:
+    """Ask the questions of those sections, and record whether the person passed."""
+    questions = [question for question in QUESTIONS if question.section in sections]
+    answers = {question.key: UNANSWERED for question in questions}
+    note = "Ask the participant. Only pass or fail is kept, not the answers."
+    while True:
+        dialog = _dialog(f"Photic: screening of {participant}", note)
+        for question in questions:
+            choices = [UNANSWERED, "no", "yes"] if question.kind == "yes_no" else None
+            text = _wrapped(question.text)
+            dialog.addField(question.key, answers[question.key], choices=choices, label=text)
+        answers = _answers(dialog)
+        try:
+            if UNANSWERED in (answer.strip() for answer in answers.values()):
+                raise InputError("Every question needs an answer.")
+            record_screening(study, participant, answers)
+            return
+        except InputError as error:
+            note = str(error)

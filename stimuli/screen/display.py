@@ -1,0 +1,44 @@
+"""What can be on the screen, and the interface of whatever shows it."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from stimuli.screen.light import ScreenLight
+
+
+@dataclass(frozen=True)
+class Feedback:
+    """The neurofeedback picture. `growth` and `cube_height` run from 0 to 1."""
+
+    rewarded: bool = False
+    growth: float = 0.0
+    cube_height: float = 0.0
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Everything on the screen apart from timed stimuli. `status` is a dim line at the bottom."""
+
+    text: str = ""
+    status: str = ""
+    fixation: bool = False
+    feedback: Feedback | None = None
+
+
+@dataclass(frozen=True)
+class Key:
+    """A key that went down at `time` on the one clock."""
+
+    name: str
+    time: float
+
+
+class Display(Protocol):
+    """A screen with its keyboard. Only the main thread may call it."""
+
+    light: ScreenLight
+
+    def show(self, scene: Scene) -> list[Key]:
+        """Draw a frame if one is due, or wait a moment; return the keys pressed since last time."""
+
+    def close(self) -> None: ...

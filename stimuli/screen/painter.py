@@ -1,0 +1,109 @@
+"""Draws a scene and the pulse that is lit, with PsychoPy."""
+
+import unicodedata
+from typing import Any
+
+import numpy as np
+
+from photic.arrays import FloatArray
+from stimuli.device import Output, Pulse
+from stimuli.screen.display import Feedback, Scene
+
+DISPLAY_GAMMA = 2.2
+PATCH_PX = 80
+PURPLE = (0.35, -0.45, 0.85)
+TEXT_HEIGHT = 0.036
+
+
+def _writing_style(text: str) -> str:
+    directions = {unicodedata.bidirectional(letter) for letter in text}
+    return "Arabic" if "AL" in directions else "RTL" if "R" in directions else "LTR"
+
+
+def _shaded_sphere() -> FloatArray:
+    y, x = np.mgrid[-1:1:256j, -1:1:256j]
+    depth = np.sqrt(np.clip(1 - x**2 - y**2, 0, 1))
+    return np.asarray(np.clip(0.35 - 0.25 * x + 0.3 * y + 0.55 * depth, 0, 1) * 2 - 1)
+
+
+class Painter:
+    """Holds the PsychoPy stimuli, which are too slow to build between two frames."""
+
+    def __init__(self, window: Any, *, photodiode_patch: bool, font: str) -> None:
+        from psychopy import visual
+
+        width, height = window.clientSize
+        wrap = min(1.2, 0.92 * width / height)
+        self._text = visual.TextStim(
+            window, "", font=font, height=TEXT_HEIGHT, wrapWidth=wrap, color="lightgray"
+        )
+        self._status = visual.TextStim(
+            window, "", font=font, height=0.022, wrapWidth=wrap, pos=(0, -0.46), color="gray"
+        )
+        self._fixation = visual.ShapeStim(
+            window, vertices="cross", size=0.03, fillColor="gray", lineColor=None
+        )
+        self._field = visual.Rect(window, size=(2, 2), units="norm", lineColor=None)
+        self._square = visual.Rect(window, units="pix", lineColor=None)
+        corner = (width / 2, -height / 2)
+        self._patch = visual.Rect(
+            window, size=2 * PATCH_PX, pos=corner, units="pix", lineColor=None
+        )
+        self._has_patch = photodiode_patch
+        shading = (_shaded_sphere() + 1) / 2
+        self._spheres = {
+            rewarded: visual.ImageStim(
+                window,
+                image=shading[..., None] * (np.array(color) + 1) - 1,
+                mask="circle",
+                pos=(-0.2, 0),
+                interpolate=True,
+            )
+            for rewarded, color in ((False, (1, 1, 1)), (True, PURPLE))
+        }
+        faces = {
+            "steelblue": [(-1, -1), (1, -1), (1, 1), (-1, 1)],
+            "lightsteelblue": [(-1, 1), (1, 1), (1.6, 1.6), (-0.4, 1.6)],
+            "darkslateblue": [(1, -1), (1.6, -0.4), (1.6, 1.6), (1, 1)],
+        }
+        self._cube = [
+            visual.ShapeStim(window, vertices=corners, size=0.05, fillColor=color, lineColor=None)
+            for color, corners in faces.items()
+        ]
+
+    def draw(self, scene: Scene, lit: Pulse | None) -> None:
+        is_lit = lit is not None and lit.level > 0
+        if lit and is_lit and lit.output is not Output.SQUARE:
+            self._field.fillColor = [2 * lit.level ** (1 / DISPLAY_GAMMA) - 1] * 3
+            self._field.draw()
+        if scene.fixation:
+            self._fixation.draw()
+        if lit and lit.output is Output.SQUARE:
+            self._square.size = lit.size_px
+            self._square.fillColor = lit.color
+            self._square.draw()
+        if scene.feedback:
+            self._draw_feedback(scene.feedback)
+        self._write(self._text, scene.text)
+        self._write(self._status, scene.status)
+        if self._has_patch:
+            self._patch.fillColor = "white" if is_lit else "black"
+            self._patch.draw()
+
+    def _draw_feedback(self, feedback: Feedback) -> None:
+        sphere = self._spheres[feedback.rewarded]
+        sphere.size = 0.15 + 0.25 * feedback.growth
+        sphere.draw()
+        for face in self._cube:
+            face.pos = (0.3, -0.33 + 0.66 * feedback.cube_height)
+            face.draw()
+
+    @staticmethod
+    def _write(stimulus: Any, text: str) -> None:
+        if not text:
+            return
+        if stimulus.name != text:  # Laying out text takes several frames.
+            stimulus.name = text
+            stimulus.languageStyle = _writing_style(text)
+            stimulus.text = text
+        stimulus.draw()
