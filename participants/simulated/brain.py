@@ -23,9 +23,9 @@ THETA_MAP = spread("Fz", 35)[:, None]
 THETA_DECAY = 4.0
 ATTENTIVE_TASKS = ("respond", "count")
 
-# Pushes are in units of the rhythm's RMS. Their delays put the first trough on the N1.
-LINEAR_FLASH_PUSH = -0.35
-FLASH_DELAY = 0.039
+# Pushes are in units of the rhythm's RMS. Their delays line the ringing up with the P2.
+LINEAR_FLASH_PUSH = 0.75
+FLASH_DELAY = 0.06
 TONE_PUSH = -0.5
 TONE_DELAY = 0.048
 
@@ -94,13 +94,12 @@ class Brain:
         self._responses.add(first, tms_artefact(size, late_by, sfreq))
 
     def evoke(self, name: str, onset: float, full_uv: float, strength: float = 1.0) -> None:
-        """Start an evoked potential, which is smaller soon after another of its kind."""
+        """Start an evoked potential, whose late part shrinks soon after another of its kind."""
         adaptation = self._adaptation[name]
-        size = full_uv * strength / (1 + adaptation.at(onset))
-        size *= 1 + TRIAL_SD * self._trial_rng.standard_normal()
-        adaptation.add(onset, strength)
+        size = full_uv * strength * (1 + TRIAL_SD * self._trial_rng.standard_normal())
         first, late_by = self._sample_after(onset)
-        self._responses.add(first, self._waveforms[name].draw(size, late_by))
+        self._responses.add(first, self._waveforms[name].draw(size, adaptation.at(onset), late_by))
+        adaptation.add(onset, strength)
 
     def advance(self, stop: int) -> FloatArray:
         """The samples from `position` up to `stop`, (channels, times)."""

@@ -22,7 +22,7 @@ class Component(NamedTuple):
 
 # The latencies of the first four are those of Hu et al. (2022).
 COMPONENTS = {
-    "vep": (Component("N1", 64, 13, -0.6, "Oz", 30), Component("P2", 185, 26, 1.0, "Oz", 38)),
+    "vep": (Component("N1", 64, 8, -0.55, "Oz", 30), Component("P2", 185, 26, 1.0, "Oz", 38)),
     "aep": (Component("N1", 90, 17, -0.9, "Cz", 45), Component("P2", 180, 26, 1.0, "Cz", 42)),
     "sep": (Component("N2", 150, 20, -0.7, "Cz", 42), Component("P2", 245, 32, 1.0, "Cz", 42)),
     "p300": (Component("P300", 345, 55, 1.0, "Pz", 45),),
@@ -33,6 +33,8 @@ COMPONENTS = {
     ),
 }
 TAIL_WIDTHS = 4
+ADAPTING_AFTER_MS = 80
+"""Earlier components follow any rate of stimulation, which is what gives a fast SSVEP."""
 ARTEFACT_SECONDS = 0.008
 ARTEFACT_MAP = spread("Oz", 50)
 
@@ -45,12 +47,13 @@ class Waveform:
         self._widths = np.array([[c.width_ms * sfreq / 1000] for c in components])
         length = math.ceil((latencies + TAIL_WIDTHS * self._widths).max())
         self._from_peak = np.arange(length) - latencies
+        self._adapts = np.array([[c.latency_ms > ADAPTING_AFTER_MS] for c in components])
         self._maps = np.transpose([c.size * spread(c.channel, c.width_deg) for c in components])
 
-    def draw(self, size: float, late_by: float) -> FloatArray:
+    def draw(self, size: float, adaptation: float, late_by: float) -> FloatArray:
         """(channels, times), from a first sample that lies `late_by` samples after the onset."""
         bumps = np.exp(-0.5 * ((self._from_peak + late_by) / self._widths) ** 2)
-        return np.asarray(self._maps @ (size * bumps))
+        return np.asarray(self._maps @ (size / (1 + adaptation * self._adapts) * bumps))
 
 
 def tms_artefact(size: float, late_by: float, sfreq: float) -> FloatArray:

@@ -12,8 +12,8 @@ UNHEARD_PITCH = 0.25
 MOST_SURPRISE_BITS = 4.0
 EXPECTATION_SECONDS = 10.0
 REWARDED_SECONDS = 1.0
-# The covariance of a reward for half the time with a log-power SD of 0.7 is at most 0.28.
-CONTINGENT_COVARIANCE = 0.2
+CONTINGENT_COVARIANCE = 0.13
+"""Of reward with log power, when the alpha ratio is rewarded half the time."""
 
 
 class Timeline(Generic[Value]):
