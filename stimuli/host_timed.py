@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 from abc import abstractmethod
+from collections.abc import Iterator
 
 from photic.clock import Clock
 from photic.errors import DeviceError
@@ -66,15 +67,10 @@ class HostTimedDevice(Device):
         if Output.MARKER not in self.outputs:
             super().mark(code)
         check_marker_code(code)
-        with self._wake:
-            if self._failure is None:
-                try:
-                    self._start(
-                        Pulse(0, Output.MARKER, self._clock.now(), self.marker_duration, code=code)
-                    )
-                except Exception as error:
-                    self._fail(error)
-            self._wake.notify()
+        with self._wake, self._noting_failure():
+            if not self._failure:
+                self._start(Pulse(0, Output.MARKER, 0.0, self.marker_duration, code=code))
+                self._wake.notify()
 
     def poll(self) -> list[Report]:
         self._polled = self._clock.now()
@@ -85,12 +81,10 @@ class HostTimedDevice(Device):
         return reports
 
     def cancel(self) -> None:
-        with self._wake:
+        with self._wake, self._noting_failure():
             self._agenda.clear()
-            try:
-                self._all_off()
-            except Exception as error:
-                self._fail(error)
+            for output in list(self._ends):
+                self._stop(output)
 
     def close(self) -> None:
         with self._wake:
@@ -106,14 +100,10 @@ class HostTimedDevice(Device):
 
     def _serve(self) -> None:
         while True:
-            with self._wake:
+            with self._wake, self._noting_failure():
                 if self._failure:
                     return
-                try:
-                    pause = self._step()
-                except Exception as error:
-                    self._fail(error)
-                    return
+                pause = self._step()
                 if pause > SPIN:
                     self._wake.wait(min(pause - SPIN, KEEP_ALIVE_INTERVAL / 4))
             time.sleep(0)  # Lets other threads have the lock and the interpreter.
@@ -128,8 +118,9 @@ class HostTimedDevice(Device):
         if self._agenda.next_onset <= now:
             due = self._agenda.pop()
             reason = "watchdog" if abandoned else self._refusal(due)
-            report = due.dropped(reason) if reason else due.delivered(self._start(due.pulse))
-            self._reports.append(report)
+            self._reports.append(due.dropped(reason or "unconfirmed"))  # Stands if the hook raises.
+            if not reason:
+                self._reports[-1] = due.delivered(self._start(due.pulse))
         pause = min([self._agenda.next_onset, *self._ends.values()]) - self._clock.now()
         if pause > 0.002 and now - self._kept_alive > KEEP_ALIVE_INTERVAL:
             self._kept_alive = now
@@ -165,13 +156,18 @@ class HostTimedDevice(Device):
         self.switch_off(output)
         self._ends.pop(output, None)
 
-    def _all_off(self) -> None:
-        for output in list(self._ends):
+    def _rest(self, output: Output) -> None:
+        """Switch off an output that an earlier, killed run may have left on."""
+        with self._wake, self._noting_failure():
             self._stop(output)
 
-    def _fail(self, error: Exception) -> None:
-        self._failure = f"{type(self).__name__} was lost ({error}). Check its cable and power."
-        self._agenda.clear()
-        for output in list(self._ends):
-            with contextlib.suppress(Exception):
-                self._stop(output)
+    @contextlib.contextmanager
+    def _noting_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            self._failure = f"{type(self).__name__} was lost ({error}). Check its cable and power."
+            self._agenda.clear()
+            while self._ends:
+                with contextlib.suppress(Exception):
+                    self.switch_off(self._ends.popitem()[0])

@@ -109,6 +109,7 @@ class BoxEmulator:
             stdout=subprocess.PIPE,
             text=True,
         )
+        self.pid = self._process.pid
         if "ready\n" not in self._process.stdout:
             raise RuntimeError(f"The emulator ended with status {self._process.wait()}.")
 

@@ -1,0 +1,135 @@
+"""Psychtoolbox's Python classes run whole, over a stand-in for its PsychPortAudio call."""
+
+import sys
+import types
+from contextlib import closing
+
+import numpy as np
+import pytest
+from scipy.signal import hilbert
+
+from photic.clock import VirtualClock
+from photic.errors import DeviceError, InputError
+from stimuli.device import Delivered, Dropped, Output, Pulse
+from stimuli.sound import Speaker, SpeakerOptions, tone_samples
+
+CARD_EPOCH = 1.7e9
+LATENESS = 0.0003
+
+
+class SoundCard:
+    def __init__(self):
+        self.clock, self.tracks, self.played, self.stalled = VirtualClock(), {}, [], False
+
+    def now(self):
+        return self.clock.now() + CARD_EPOCH
+
+    def __call__(self, command, handle=None, *arguments):
+        track = self.tracks.get(handle)
+        if command == "OpenSlave":
+            self.tracks[len(self.tracks) + 1] = {"start": 0, "end": 0}
+            return len(self.tracks)
+        if command == "FillBuffer":
+            assert self.now() >= track["end"], "the track is in use"
+            self.tracks[handle] = {**track, "samples": arguments[0]}
+        elif command == "Start":
+            track["start"] = arguments[1] + LATENESS
+            track["end"] = track["start"] + len(track["samples"]) / 48_000
+            self.played.append(track)
+        elif command == "Stop":
+            track["end"] = arguments[3] if arguments[0] == 3 else self.now()
+        elif command == "GetStatus":
+            started = self.now() >= track["start"] and not self.stalled
+            active = started and self.now() < track["end"]
+            return {"StartTime": track["start"] * started, "Active": active}
+        return None
+
+
+@pytest.fixture
+def card(monkeypatch):
+    audio = pytest.importorskip("psychtoolbox.audio")
+    card = SoundCard()
+
+    class SpeakerDevice:
+        sampleRateHz, channels, stream = 48_000, 2, types.SimpleNamespace(handle=0)
+        names = ("Headphones",)
+
+        def __init__(self, name, latencyClass):
+            if name not in (None, *self.names):
+                raise BaseException(f"No speaker device found with name '{name}'")
+
+        @classmethod
+        def getAvailableDevices(cls):
+            return [{"deviceName": name} for name in cls.names]
+
+    hardware = types.SimpleNamespace(speaker=types.SimpleNamespace(SpeakerDevice=SpeakerDevice))
+    monkeypatch.setitem(sys.modules, "psychopy.hardware", hardware)
+    monkeypatch.setattr(audio, "PsychPortAudio", card)
+    monkeypatch.setattr("psychtoolbox.GetSecs", card.now)
+    card.device = SpeakerDevice
+    return card
+
+
+@pytest.fixture
+def speaker(card):
+    with closing(Speaker(card.clock, SpeakerOptions(volume=0.5))) as speaker:
+        yield speaker
+
+
+def listen(speaker, card, seconds):
+    reports = []
+    for _ in range(round(seconds / 0.01)):
+        card.clock.sleep(0.01)
+        reports += speaker.poll()
+    return reports
+
+
+def test_a_tone_has_its_pitch_and_5_ms_ramps():
+    samples = tone_samples(3217.0, 0.05, 48_000)
+    assert np.abs(np.fft.rfft(samples, 48_000)).argmax() == 3217
+    envelope = np.abs(hilbert(samples))
+    assert envelope[[0, 120, 240, -241, -121, -1]] == pytest.approx(
+        [0, 0.5, 1, 1, 0.5, 0], abs=0.01
+    )
+
+
+def test_tones_start_on_the_cards_clock_and_report_its_real_onsets(speaker, card):
+    speaker.schedule(Pulse(1, Output.TONE, 0.1, 0.05, level=0.4, count=30, period=0.1))
+    speaker.schedule(Pulse(2, Output.TONE, 0.001, 0.05))
+    late, *given = listen(speaker, card, 3.2)
+    assert late == Dropped(2, 0, "late")
+    assert [r.onset for r in given] == pytest.approx(0.1 * np.arange(1, 31) + LATENESS, abs=1e-6)
+    assert card.played[0]["samples"].shape == (2400, 2)
+    assert card.played[0]["samples"].max() == pytest.approx(0.2)
+    assert len(card.tracks) <= 5
+
+
+def test_level_zero_and_cancel_end_a_tone(speaker, card):
+    speaker.schedule(Pulse(1, Output.TONE, 0.1, 5, count=9, period=1))
+    speaker.schedule(Pulse(2, Output.TONE, 0.5, 0, level=0))
+    reports = listen(speaker, card, 1.9)
+    speaker.cancel()
+    reports += listen(speaker, card, 2)
+    assert [(type(r), r.id) for r in reports] == [(Delivered, 1), (Delivered, 2), (Delivered, 1)]
+    ends = [track["end"] - CARD_EPOCH for track in card.played]
+    assert ends == pytest.approx([0.5, 0.5, 1.9, 1.9], abs=0.001)
+
+
+def test_a_card_that_stops_playing_is_reported_lost(speaker, card):
+    card.stalled = True
+    speaker.schedule(Pulse(1, Output.TONE, 0.1, 0.05))
+    with pytest.raises(DeviceError, match="sound card was lost"):
+        listen(speaker, card, 2)
+
+
+def test_a_pitch_beyond_the_card_is_refused(speaker):
+    with pytest.raises(InputError, match="below 24000 Hz"):
+        speaker.schedule(Pulse(1, Output.TONE, 1, 0.05, pitch_hz=30_000))
+
+
+def test_a_missing_speaker_is_explained(card):
+    with pytest.raises(DeviceError, match="Found: Headphones"):
+        Speaker(card.clock, SpeakerOptions(speaker="Earphones"))
+    card.device.names = ()
+    with pytest.raises(DeviceError, match="lists no sound output"):
+        Speaker(card.clock, SpeakerOptions())
