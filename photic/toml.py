@@ -37,7 +37,8 @@ BACKSLASH_ADVICE = "Write a Windows path with / or in single quotation marks."
 
 def parse_toml(text: str, name: str) -> dict[str, Any]:
     """The tables in `text`, or an InputError that lists every faulty line of the file `name`."""
-    parser, problems = _Parser(text), []
+    parser = _Parser(text)
+    problems: list[str] = []
     while parser.skip(_BLANK) < len(text) and len(problems) <= MAX_LISTED_MISTAKES:
         start = parser.position
         try:

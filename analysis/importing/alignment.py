@@ -100,7 +100,7 @@ class _Matcher:
             telling[members] = 1 / count + starts_or_ends_train
         # Ties are broken in an order that spreads the landmarks over the whole run.
         scattered = np.arange(len(telling)) * 0.6180339887 % 1
-        return np.lexsort((scattered, -telling))[:_LANDMARKS]
+        return np.asarray(np.lexsort((scattered, -telling))[:_LANDMARKS], dtype=np.int64)
 
     def candidates(self, landmarks: IntArray) -> list[tuple[float, float]]:
         """Pairs of a sent and a recorded time that may be one marker."""

@@ -97,7 +97,9 @@ def _read(path: Path, stream: str) -> Recording:
         raise InputError("it does not fit in this computer's memory. Export it in parts.") from None
     except Exception as error:  # The libraries raise any type at all on a damaged file.
         cause = " ".join(str(error).split()).rstrip(".") or type(error).__name__
-        raise InputError(f"it cannot be read as {file_format} ({cause}).") from error
+        raise InputError(
+            f"it cannot be read as {file_format}. It may be damaged or cut short ({cause})."
+        ) from error
     if not recording.samples.size:
         raise InputError("it holds no samples.")
     return recording

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -71,6 +72,16 @@ def parse_renamings(text: str) -> dict[str, str]:
     return renamings
 
 
+def _locate(typed: str, folder: Path) -> Path:
+    # Windows' "Copy as path" adds quotation marks, and its backslashes must work anywhere.
+    path = folder
+    for part in Path(typed.strip('"').replace("\\", "/")).parts:
+        # A name that came from a Mac may have its accents stored apart from their letters.
+        spellings = (path / part, path / unicodedata.normalize("NFD", part))
+        path = next(filter(os.path.exists, spellings), spellings[0])
+    return path
+
+
 class _Checker:
     """Collects the entries of valid rows, and compares each row with those before it."""
 
@@ -82,8 +93,7 @@ class _Checker:
 
     def check(self, row: Row[ManifestRow]) -> Iterator[CellError]:
         typed = row.value
-        # Windows' "Copy as path" adds quotation marks, and its backslashes must work anywhere.
-        path = self._folder / typed.file.strip('"').replace("\\", "/")
+        path = _locate(typed.file, self._folder)
         try:
             if format_of(path) != "XDF" and typed.stream:
                 yield CellError("stream", "only an XDF file has streams. Leave the cell empty.")

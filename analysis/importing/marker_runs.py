@@ -32,7 +32,7 @@ class _Match:
 
 
 def aligned_runs(
-    recording: Recording, marker_runs: Sequence[RunFiles], joined: Container[int]
+    recording: Recording, marker_runs: Sequence[RunFiles], joined: Container[int | None]
 ) -> list[NewRun]:
     """A new run for each of `marker_runs` that the file holds, or an InputError if it has none.
 

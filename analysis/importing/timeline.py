@@ -57,7 +57,8 @@ class Timeline:
         reach = np.maximum.accumulate(self.ends)
         stretch = np.searchsorted(reach[:-1], times, side="right")
         offsets = (times - self.starts[stretch]) / self.periods[stretch]
-        return self.edges[stretch] + np.where(stretch > 0, np.maximum(offsets, 0), offsets)
+        offsets[(stretch > 0) & (offsets < 0)] = 0
+        return np.asarray(self.edges[stretch] + offsets, dtype=float)
 
 
 def _breaks(stamps: FloatArray, sfreq: float, window: int) -> list[int]:

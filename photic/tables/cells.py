@@ -15,6 +15,7 @@ _PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([ '’.,])\d{3}(?:\2\d{3})*)(?!\2)([.,]\d+)?", re.ASCII)
 _DECIMAL_OR_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}.*|\d\d?[-. ]+(?:[JFMASOND][a-zä]{2})\.?")
+_ASCII_SIGNS = str.maketrans("−–－．，", "---.,")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 # Excel writes TRUE and FALSE in the language it was installed in.
@@ -23,6 +24,10 @@ _NO = "no n false f 0 0.0 0,0 falsch faux falso onwaar falskt falsk usann fałsz
 _BOOLEANS = dict.fromkeys([*_YES.split(), "ja", "oui", "si", "sí"], True) | dict.fromkeys(
     [*_NO.split(), "nein", "non", "nee"], False
 )
+
+
+class StoredNumber(str):
+    """The text of a number that a workbook stores as such, so its point is not in doubt."""
 
 
 def parse_number(text: str, decimal_mark: str | None = ".") -> float:
@@ -35,7 +40,7 @@ def parse_number(text: str, decimal_mark: str | None = ".") -> float:
         raise InputError(f"{quoted(text)} is not a number.")
     digits = _normalise(text)
     unsure = _DECIMAL_OR_THOUSANDS.fullmatch(digits)
-    if unsure and unsure[1] != decimal_mark:
+    if unsure and unsure[1] != decimal_mark and not isinstance(text, StoredNumber):
         whole, decimal = digits.replace(unsure[1], ""), f"{digits}0"
         raise InputError(
             f'"{text}" is ambiguous: "{unsure[1]}" may mark thousands or decimals. '
@@ -63,7 +68,7 @@ def parse_boolean(text: str) -> bool:
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The marks that these cells use in numbers which can only be decimals, such as `0,5`."""
     marks = set()
-    for cell in cells:
+    for cell in {cell for cell in cells if not isinstance(cell, StoredNumber)}:
         if ("," in cell or "." in cell) and len(cell) <= _LONGEST_NUMBER:
             digits = _normalise(cell)
             if _PLAIN.fullmatch(digits):
@@ -88,7 +93,8 @@ def clean_cell(text: str) -> str:
     """A cell without stray spaces, and without the apostrophe that `spreadsheet_safe` adds."""
     text = text.strip()
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text.strip("\u200b\u200e\u200f").strip())
+        text = text.replace("\xa0", " ").strip("\u200b\u200e\u200f").strip()
+        text = unicodedata.normalize("NFC", text)
     if text.startswith("'") and text.lstrip("' \t\r\n").startswith(_FORMULA_STARTS):
         return text[1:].strip()
     return text
@@ -99,7 +105,7 @@ def _normalise(text: str) -> str:
         return text.strip()
     # Not NFKC, which would read 10² as 102.
     plain = (str(unicodedata.decimal(sign, sign)) for sign in text.strip())
-    return re.sub(r"\s", " ", re.sub("[−–]", "-", "".join(plain)))
+    return re.sub(r"\s", " ", "".join(plain).translate(_ASCII_SIGNS))
 
 
 def _hint(text: str) -> str:

@@ -50,6 +50,15 @@ def _marked_encoding(content: bytes) -> str | None:
 
 
 def _decode_code_page(content: bytes, name: str) -> str:
+    sample = content[:1_000_000].decode("utf-8", errors="replace")
+    if 0 < 3 * sample.count("\ufffd") < len(re.findall(r"[^\x00-\x7f]", sample)):
+        # UTF-8 but for a few bytes that another editor put in.
+        text = content.decode("utf-8", errors="surrogateescape")
+        strays = {
+            0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
+        }
+        log.warning("%s mixes UTF-8 with another encoding. Check its accents.", name)
+        return text.translate(strays)
     page = likely_code_page(content)
     text = content.decode(page, errors="replace")
     example = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text[:1_000_000])

@@ -78,7 +78,7 @@ class Kind:
     def parse(self, text: str, decimal_mark: str | None = ".") -> Any:
         """The value that `text` stands for, or an InputError with the cause."""
         if self.base is str:
-            return text
+            return str(text)
         if self.base is bool:
             return parse_boolean(text)
         if self.choices:

@@ -74,7 +74,7 @@ def read_rows(
     holders = [(holder, fields_of(holder)) for holder in (row_type, *also)]
     fields = [field for _, own in holders for field in own]
     table, problems = scan_table(Path(path), [field.name for field in fields])
-    headings = {field.name: found for field in fields if (found := table.find_column(field.name))}
+    headings = {field.name: name for field in fields if (name := table.find_column(field.name))}
     unknown = [column for column in table.columns if column not in headings.values()]
     problems += [(0, message) for message in _header_mistakes(table, fields, headings, unknown)]
     if not (table.rows or problems or allow_empty):

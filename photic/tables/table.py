@@ -62,8 +62,6 @@ class Table:
 
     def decimal_mark(self, column: str) -> str | None:
         """The mark shown by the column's other numbers, or else the table's; None if in doubt."""
-        if not self.delimiter:
-            return "."  # A workbook stores numbers, not their spelling.
         marks = self._marks[column] or set().union(*self._marks.values())
         if not marks:
             # Semicolons come from countries where 1.074 can be a thousand.
@@ -73,6 +71,5 @@ class Table:
     @cached_property
     def _marks(self) -> dict[str, set[str]]:
         return {
-            column: decimal_marks({row.cells[column] for row in self.rows})
-            for column in self.columns
+            column: decimal_marks(row.cells[column] for row in self.rows) for column in self.columns
         }

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from photic.errors import InputError
-from photic.tables.cells import clean_cell
+from photic.tables.cells import StoredNumber, clean_cell
 from photic.tables.grid import Grid
 from photic.tables.limits import (
     MAX_CELLS,
@@ -151,7 +151,7 @@ def _as_text(value: object, number_format: str | None) -> str:
         # Excel keeps 15 digits, and shows 7 as 007 under the format 000.
         text = f"{value:.15g}"
         padded = number_format and set(number_format) == {"0"} and text.isdecimal()
-        return text.zfill(len(number_format or "")) if padded else text
+        return text.zfill(len(number_format or "")) if padded else StoredNumber(text)
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return value.date().isoformat()
     return clean_cell(str(value))

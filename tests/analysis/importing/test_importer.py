@@ -49,6 +49,11 @@ def test_a_row_names_the_run_its_condition_its_events_and_its_channels(folder, b
     np.testing.assert_allclose(run.read_eeg()[1][0] * 1e6, np.arange(600) % 100 + 0.5, rtol=1e-6)
 
 
+def test_a_quoted_path_finds_a_file_whose_accents_came_from_a_mac(folder, bring_in):
+    (folder / "raw" / "c.csv").rename(folder / "e\u0301.csv")
+    assert bring_in(f'"""{folder}/é.csv""",01,1,task')[0] == 0
+
+
 def test_brainvision_markers_are_renamed_by_code_or_by_label(folder, bring_in):
     export(folder / "a.vhdr", [(1, "Stimulus/S  2"), (2, "Response/R  2"), (3, "Response/R  4")])
     _, _, err = bring_in("a.vhdr,01,1,task,,2=target R4=press 9=absent")

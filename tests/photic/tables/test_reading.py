@@ -73,6 +73,10 @@ def test_layouts_change_nothing(read, text):
     assert cells(read(text)) == CELLS
 
 
+def test_one_stray_byte_does_not_garble_the_rest_of_a_utf8_file(read):
+    assert cells(read("n\nélève à l'ét".encode() + b"\xe9")) == [{"n": "élève à l'été"}]
+
+
 def test_a_gzipped_table_is_unpacked(read):
     assert cells(read(gzip.compress(CLEAN.encode()))) == CELLS
 

@@ -63,3 +63,10 @@ def test_an_absent_library_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(InputError, match=r"needs the package openpyxl.*CSV"):
         read_table(tmp_path / "book.xlsx")
+
+
+def test_a_stored_number_is_sure_where_the_same_digits_as_text_are_not(tmp_path):
+    table = saved(workbook(["stored", "typed", "duty"], [1.074, "1.074", "0,5"]), tmp_path)
+    assert table.numbers("stored") == [1.074]
+    with pytest.raises(InputError, match="ambiguous"):
+        table.numbers("typed")
