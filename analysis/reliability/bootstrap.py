@@ -37,8 +37,12 @@ def resample_counts(n: int, bootstraps: int, seed: int) -> Single:
 
 
 def expanded_tail(n: int, confidence: float) -> float:
-    """The percentile to read: plain percentiles are too narrow in small samples."""
-    reach = special.stdtrit(n - 1, tail_of(confidence)) * np.sqrt(n / (n - 1))
+    """The percentile to read: plain percentiles are too narrow in small samples.
+
+    They are widened as a t interval would be. Squares vary more than the values themselves, and
+    half of the usual degrees of freedom gives the nominal coverage in simulations.
+    """
+    reach = special.stdtrit((n - 1) / 2, tail_of(confidence)) * np.sqrt(n / (n - 1))
     return float(special.ndtr(reach))
 
 
