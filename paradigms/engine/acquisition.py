@@ -1,9 +1,10 @@
-"""The loop that takes in EEG, decides, and keeps the devices alive. It never draws or waits on disk."""
+"""The loop that takes in EEG, decides, and keeps devices alive, free of screen and disk."""
 
 import sys
 import threading
 
 from closedloop.monitor import LiveView
+from closedloop.stream import Chunk
 from paradigms.engine.delivery import Delivery
 from paradigms.engine.events import SETTLING_SECONDS, EventLog
 from paradigms.engine.loops import Follower, Following, Loop
@@ -18,7 +19,7 @@ THREAD_SWITCH_SECONDS = 0.0002
 
 
 class Acquisition:
-    """In real time `step` runs on its own thread; on the virtual clock the script's waits call it."""
+    """In real time `step` has its own thread; on the virtual clock the script's waits call it."""
 
     def __init__(
         self,
@@ -48,6 +49,12 @@ class Acquisition:
     def stalled_for(self) -> float:
         return self._rig.clock.now() - self.last_sample_seen if self._rig.source else 0.0
 
+    @property
+    def in_loop(self) -> Loop | None:
+        """The loop that is timing stimuli at present."""
+        following = self.following
+        return following.loop if following and self._rig.clock.now() < following.end else None
+
     def start(self) -> None:
         if not self._rig.fast:
             sys.setswitchinterval(THREAD_SWITCH_SECONDS)
@@ -73,22 +80,24 @@ class Acquisition:
         now = clock.now()
         if chunk is not None:
             self.last_sample_seen = now
-            with self._deciding:
-                for loop, follower in self._followers.items():
-                    active = self.following
-                    if active and (active.loop != loop or now > active.end + STALL_SECONDS):
-                        active = None
-                    for time, value in follower.decide(chunk, now, active):
-                        if active and active.start <= time < active.end:
-                            active.react(time, value)
+            self._decide(chunk, now)
             self._writer.add_samples(chunk)
             if self._live_view:
                 self._live_view.add_samples(chunk)
-        elif self.following and now < self.following.end and self.stalled_for > STALL_SECONDS:
-            if not self._delivery.settled:
-                self._delivery.cancel()
+        elif self.stalled_for > STALL_SECONDS and self.in_loop and not self._delivery.settled:
+            self._delivery.cancel()
         self._delivery.poll()
         self._log.write_until(now - SETTLING_SECONDS)
+
+    def _decide(self, chunk: Chunk, now: float) -> None:
+        with self._deciding:
+            for loop, follower in self._followers.items():
+                active = self.following
+                if active and (active.loop != loop or now > active.end + STALL_SECONDS):
+                    active = None
+                for time, value in follower.decide(chunk, now, active):
+                    if active and active.start <= time < active.end:
+                        active.react(time, value)
 
     def _keep_stepping(self) -> None:
         try:

@@ -27,7 +27,7 @@ logger = logging.getLogger("photic")
 def brief_operator(
     plan: Plan, rig: Rig, console: Console, notes: list[str], clearance: Clearance
 ) -> list[str]:
-    """Return once the operator starts the run, with the signal's faults. Escape raises `Stopped`."""
+    """Return the signal's faults once the operator starts the run. Escape raises `Stopped`."""
     for note in notes:
         logger.info(note)
     if rig.display is None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import repeat
 from typing import Any, Literal, NamedTuple
 
 from paradigms.engine.events import MARKER_CODES
@@ -51,7 +52,7 @@ class ClosedLoop(OpenLoop):
         estimator: str = "learned",
     ) -> None:
         """The stimulus, or each next one, at a phase of the rhythm: 0 its peak, 180 its trough."""
-        upcoming = (lambda: stimulus) if isinstance(stimulus, Stimulus) else stimulus.__next__
+        upcoming = (repeat(stimulus) if isinstance(stimulus, Stimulus) else stimulus).__next__
         loop = Loop("phase", *rhythm, output=upcoming().pulse.output, estimator=estimator)
         self._fire(loop, math.radians(phase_deg), seconds, upcoming)
 

@@ -72,7 +72,8 @@ class Block:
                 f"The columns of {paradigm.name} have changed since that run ({error}). "
                 "Start a new run instead of resuming."
             ) from error
-        return cls(**record | {"condition": Condition(**record["condition"] | {"row": row})})
+        condition = replace(Condition(**record["condition"]), row=row)
+        return replace(cls(**record), condition=condition)
 
     @property
     def columns(self) -> dict[str, Any]:

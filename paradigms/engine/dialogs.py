@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from paradigms.engine.paradigm import AnyParadigm
-from paradigms.engine.plan import unfinished_run
+from paradigms.engine.plan import finished_blocks, unfinished_run
 from participants.people import QUESTIONS, next_step, record_screening
 from participants.study import Study, label
 from photic.errors import DeviceError, InputError
@@ -103,7 +103,7 @@ def _offer_resume(study: Study, participant: str, session: str, name: str) -> bo
             plan = f"By the session plan, {step.paradigm} of session {step.session} comes next."
             _answers(_dialog("Photic: session plan", plan, f"OK runs {name} all the same."))
         return False
-    done = set().union(*(part.finished_blocks() for part in parts))
+    done = finished_blocks(parts)
     total = len(parts[0].record.conditions)
     dialog = _dialog(
         "Photic: unfinished run",

@@ -125,8 +125,12 @@ def _start_writing(plan: Plan, rig: Rig, notes: list[str]) -> RunWriter:
     stream = rig.source.info if rig.source else None
     if stream and plan.rig.eeg.reference and not simulated:
         stream = replace(stream, reference=plan.rig.eeg.reference)
-    rig_record = {"simulation": asdict(plan.simulation)} if simulated else asdict(plan.rig)
-    rig_record["frame_period"] = setting.lights.frame_period
+    rig_record: dict[str, Any] = {"simulation": asdict(plan.simulation)}
+    if not simulated:
+        rig_record = asdict(plan.rig) | {"frame_period": setting.lights.frame_period}
+        rig_record["lux_tables"] = {
+            output.value: asdict(table) for output, table in setting.lights.tables.items()
+        }
     record = RunRecord(
         paradigm=plan.paradigm.name,
         seed=setting.seed,

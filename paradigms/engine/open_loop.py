@@ -85,7 +85,7 @@ class OpenLoop(Timeline):
         shift = shift_cycles * period
         if shift and abs(lights.whole_frames(Output.LIGHT, abs(shift)) - abs(shift)) > 1e-4:
             raise InputError(
-                f"This screen cannot shift {frequency_hz:g} Hz by {abs(shift_cycles):g} of a cycle: "
+                f"A screen cannot shift {frequency_hz:g} Hz by {abs(shift_cycles):g} cycle: "
                 "that is not a whole number of frames. Use a lamp, or another frequency."
             )
         count = max(1, round(self._shortened(seconds) / period))

@@ -81,10 +81,9 @@ class Performance:
     def tick(self, at_most: float = math.inf) -> None:
         """Let one frame, or one chunk of virtual time, go by."""
         if self._rig.fast:
-            following = self.acquisition.following
-            in_loop = following is not None and self.now() < following.end
-            chunk = CHUNK_SECONDS[following.loop.kind] if following and in_loop else None
-            self._rig.clock.sleep(min(at_most, chunk or OPEN_LOOP_CHUNK_SECONDS))
+            loop = self.acquisition.in_loop
+            chunk = CHUNK_SECONDS[loop.kind] if loop else OPEN_LOOP_CHUNK_SECONDS
+            self._rig.clock.sleep(min(at_most, chunk))
             self.acquisition.step()
         elif self._rig.display is None:
             self._rig.clock.sleep(min(at_most, 0.005))

@@ -1,8 +1,10 @@
 """Everything about a run that can be settled, and refused, before a device is opened."""
 
 import secrets
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +33,10 @@ PILOT_BLOCKS = 4
 SIMULATED_REST_SECONDS = 120.0
 
 
+def finished_blocks(parts: Sequence[RunFiles]) -> set[int]:
+    return {block for part in parts for block in part.finished_blocks()}
+
+
 def unfinished_run(study: Study, participant: str, session: str, name: str) -> tuple[RunFiles, ...]:
     """The parts of the session's latest run of a paradigm, if it has blocks left."""
     recordings = [
@@ -39,8 +45,7 @@ def unfinished_run(study: Study, participant: str, session: str, name: str) -> t
     if not recordings:
         return ()
     parts = max(recordings, key=lambda parts: parts[-1].run)
-    done = set().union(*(part.finished_blocks() for part in parts))
-    return parts if len(done) < len(parts[0].record.conditions) else ()
+    return parts if len(finished_blocks(parts)) < len(parts[0].record.conditions) else ()
 
 
 @dataclass
@@ -75,7 +80,7 @@ class Plan:
             self.blocks = arrange_blocks(paradigm, conditions, seed=seed, balanced_order=order)
         if request.pilot:
             self.blocks = self.blocks[:PILOT_BLOCKS]
-        self._done = set().union(*(part.finished_blocks() for part in self.earlier_parts))
+        self._done = finished_blocks(self.earlier_parts)
         stand_in = self._alpha_without_rest if request.simulate or request.pilot else None
         self.setting = Setting(
             seed,
@@ -160,7 +165,7 @@ class Plan:
         return alpha, f"No rest on record: a simulated one found alpha at {alpha.alpha_peak_hz} Hz."
 
     def _stored_calibration(self) -> Calibration:
-        values = {}
+        values: dict[str, Any] = {}
         for study in (self.destination, self.study):
             stored = study.calibration(
                 self.participant, self.session, simulated=self.request.simulate

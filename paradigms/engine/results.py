@@ -1,4 +1,4 @@
-"""What a paradigm measures as soon as it ends, for later ones to use. The operator has the last word."""
+"""What a paradigm measures as it ends, for later ones to use. The operator has the last word."""
 
 import logging
 from collections.abc import Callable

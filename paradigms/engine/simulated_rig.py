@@ -62,7 +62,7 @@ class SimulatedDevice(Device):
             pulse = due.pulse
             if pulse.level:
                 self._person.stimulate(
-                    KINDS[pulse.code],  # type: ignore[arg-type]
+                    KINDS[pulse.code],
                     onset,
                     pulse.duration,
                     lux=pulse.level * FULL_LUX,
