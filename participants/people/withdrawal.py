@@ -10,6 +10,7 @@ from participants.people.enrolment import enrolled, retire_id
 from participants.study import Study, label
 from participants.study.bidsignore import stop_ignoring
 from participants.study.disk import writing_to
+from participants.study.folder import PILOT
 from participants.study.lock import clear_run_locks, editing
 from photic.errors import InputError
 from photic.tables.spelling import suggestion
@@ -22,7 +23,6 @@ def holdings(study: Study, participant: str) -> list[Path]:
     participant = label(participant, "participant")
     studies = _with_pilot(study)
     known = list(dict.fromkeys(person for each in studies for person in enrolled(each)))
-    # As typed: on Windows, a path with another case would reach someone else's folder.
     named = re.compile(rf"sub-{participant}(?![A-Za-z0-9])")
     paths: list[Path] = []
     for each in studies:
@@ -65,7 +65,7 @@ def withdraw(study: Study, participant: str) -> list[Path]:
 
 
 def _with_pilot(study: Study) -> list[Study]:
-    return [study, study.pilot()] if (study.root / "pilot").is_dir() else [study]
+    return [study, Study(study.root / PILOT)] if (study.root / PILOT).is_dir() else [study]
 
 
 def _delete(path: Path) -> None:

@@ -25,12 +25,13 @@ from participants.study.record import (
 from participants.study.resuming import join_parts
 from participants.study.roster import Roster
 from participants.study.run_files import RunFiles
-from participants.study.sidecars import EegLayout
+from participants.study.sidecars import EegLayout, type_by_name
 from participants.study.writer import RESERVE_BYTES, RunWriter
 from photic.errors import InputError
 from photic.version import __version__
 
 DESCRIPTION = "dataset_description.json"
+PILOT = "pilot"
 _FORMAT_KEY = "PhoticFormatVersion"
 _EVENT_BYTES_PER_S = 5000  # Twenty long rows a second, and their markers.
 _ROOM_MARGIN = 1.5  # Breaks and repeated blocks are recorded too.
@@ -96,7 +97,7 @@ class Study:
 
     def pilot(self) -> "Study":
         """The study nested in this one that keeps pilot runs apart from the data."""
-        return Study.create(self.root / "pilot")
+        return Study.create(self.root / PILOT)
 
     def notes_folder(self, participant: str) -> Path:
         """Where a person's screening result and calibrations are."""
@@ -121,14 +122,14 @@ class Study:
         """Begin the next run of a task, after checking that the disk can take it.
 
         `stream` is None for markers only. `columns` describes the further columns of `events.tsv`.
-        `channel_types` gives each channel's BIDS type, if not all are EEG. Without `threaded`,
+        `channel_types` gives BIDS types, which otherwise follow the names. Without `threaded`,
         the calls themselves write: that suits a virtual clock or an import.
         """
         participant, session = label(participant, "participant"), label(session, "session")
         task = task_label(task)
         layout = None
         if stream is not None:
-            types = tuple(map(str.upper, channel_types or ["EEG"] * len(stream.channels)))
+            types = tuple(map(str.upper, channel_types or map(type_by_name, stream.channels)))
             layout = EegLayout(stream, types, line_frequency, record.simulated, tuple(bad_channels))
         if not (math.isfinite(start) and 0 <= planned_seconds < math.inf):
             raise InputError("A run needs a finite start and planned length.")

@@ -136,6 +136,12 @@ class EegLayout:
         return [credit, "", "[Common Infos]", "Codepage=UTF-8", f"DataFile={stem}_eeg.eeg"]
 
 
+def type_by_name(channel: str) -> str:
+    """EOG, ECG or EMG for a channel whose name says so; else EEG."""
+    name = channel.upper().replace("EKG", "ECG")
+    return next((kind for kind in ("EOG", "ECG", "EMG") if kind in name), "EEG")
+
+
 def marker_line(number: int, trial_type: str, sample: int, length: int) -> str:
     """One event for the `.vmrk` file, which counts samples from 1."""
     kind = "Bad Interval" if trial_type.startswith("BAD_") else "Comment"

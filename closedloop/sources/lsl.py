@@ -1,0 +1,182 @@
+"""A live EEG stream, which may stall, die and return."""
+
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from closedloop.sources.connection import Connection
+from closedloop.sources.discovery import LISTEN_S, find_stream
+from closedloop.sources.units import volts_per
+from closedloop.stream import Chunk, StreamInfo
+from photic.errors import DeviceError, InputError, PhoticError
+
+_SILENCE_S = 1.0
+_LONGEST_WAIT_S = 0.05  # Between looks at held samples, and at what the search has found.
+
+log = logging.getLogger("photic")
+
+
+class LslSource:
+    """EEG from Lab Streaming Layer, in volts, on the one clock.
+
+    `name` "" means the only EEG stream. `channels` picks from the stream's labels, or names all
+    its channels in order. `unit` overrules the stream's. `delay` is the seconds from the scalp to
+    the stamp, and is taken off every time. Opening takes about three seconds, because the first
+    samples are checked; `pull` then returns them too.
+    """
+
+    def __init__(
+        self,
+        name: str = "",
+        *,
+        source_id: str = "",
+        channels: Sequence[str] = (),
+        unit: str = "",
+        delay: float = 0.0,
+        timeout: float = 5.0,
+    ) -> None:
+        scale = volts_per(unit)
+        if unit and scale is None:
+            raise InputError(f'eeg.unit in rig.toml is "{unit}". Use "uV", "mV" or "V".')
+        stream, seen = find_stream(name, source_id, timeout)
+        try:
+            first = Connection(stream, channels, scale, timeout)
+        except (RuntimeError, TimeoutError) as error:
+            raise DeviceError(
+                f'"{stream.name()}" was found, but went away or cannot be reached ({error}). '
+                "Check its program, and the firewall."
+            ) from None
+        self._info, self._declared, self._scales = first.info, first.declared, first.scales
+        self._stream = stream
+        self._strangers = {each.uid() for each in seen} - {stream.uid()}
+        self._source_id, self._wanted, self._delay, self._timeout = (
+            source_id,
+            channels,
+            delay,
+            timeout,
+        )
+        self._connection: Connection | None = first
+        self._chunks = first.chunks
+        self._found: deque[Connection] = deque()
+        self._latest = -np.inf
+        self._resumed = False
+        self._silent_since: float | None = None
+        self._closed = threading.Event()
+        self._searcher: threading.Thread | None = None
+
+    @property
+    def info(self) -> StreamInfo:
+        return self._info
+
+    def pull(self, timeout: float = 0.0) -> Chunk | None:
+        """Return what has arrived, up to the next gap; wake on the first sample."""
+        deadline = time.perf_counter() + timeout
+        wait = 0.0 if self._chunks else timeout
+        while not self._closed.is_set():
+            self._receive(min(max(wait, 0.0), _LONGEST_WAIT_S))
+            if self._chunks and (chunk := self._next_chunk()):
+                return chunk
+            wait = deadline - time.perf_counter()
+            if wait <= 0:
+                break
+        return None
+
+    def close(self) -> None:
+        self._closed.set()
+        if self._searcher is not None:
+            self._searcher.join(2 * LISTEN_S)
+        self._connection = None
+        self._found.clear()
+
+    def _receive(self, wait: float) -> None:
+        connection = self._connection
+        if connection is None:
+            time.sleep(wait)
+        else:
+            try:
+                if connection.receive(wait):
+                    self._silent_since = None
+                    self._found.clear()
+                    return
+            except RuntimeError:
+                log.warning('The EEG stream "%s" is lost. Waiting for it.', self._info.name)
+                connection.release_held()
+                self._connection = None
+        self._look_for_replacement()
+
+    def _look_for_replacement(self) -> None:
+        now = time.perf_counter()
+        if self._silent_since is None:
+            self._silent_since = now
+        # A sender that lost its power or its cable says no goodbye.
+        gone = self._connection is None or now - self._silent_since > _SILENCE_S
+        if self._found and not self._chunks:
+            self._connection = self._found.pop()
+            self._stream, self._chunks = self._connection.stream, self._connection.chunks
+            self._resumed, self._silent_since = True, None
+            log.info('The EEG stream "%s" is back.', self._info.name)
+        elif gone and not (self._found or (self._searcher and self._searcher.is_alive())):
+            self._searcher = threading.Thread(target=self._search, name="photic-lsl", daemon=True)
+            self._searcher.start()
+
+    def _next_chunk(self) -> Chunk | None:
+        parts = [self._chunks.popleft()]
+        while self._chunks and not self._chunks[0].after_gap:
+            parts.append(self._chunks.popleft())
+        samples, times = parts[0].samples, parts[0].times
+        if len(parts) > 1:
+            samples = np.concatenate([part.samples for part in parts], axis=1)
+            times = np.concatenate([part.times for part in parts])
+        if times[0] <= self._latest:  # A new outlet may send again what the old one did.
+            samples, times = samples[:, times > self._latest], times[times > self._latest]
+            if not len(times):
+                return None
+        self._latest = times[-1]
+        after_gap, self._resumed = parts[0].after_gap or self._resumed, False
+        return Chunk(samples, times - self._delay, after_gap)
+
+    def _search(self) -> None:
+        """Runs beside the loop, since resolving and connecting take seconds."""
+        from pylsl import resolve_streams
+
+        while self._silent_since is not None and not self._closed.is_set():
+            streams = [each for each in resolve_streams(LISTEN_S) if self._may_be_ours(each)]
+            same_id = [each for each in streams if each.source_id() == self._stream.source_id()]
+            if len(same_id or streams) == 1 and self._reconnect((same_id or streams)[0]):
+                return
+
+    def _may_be_ours(self, stream: Any) -> bool:
+        """Never the amplifier in the next room, even under the same name."""
+        ours = self._stream
+        return (
+            (stream.name(), stream.type(), stream.hostname())
+            == (ours.name(), ours.type(), ours.hostname())
+            and self._source_id in ("", stream.source_id())
+            and stream.uid() not in self._strangers
+            and (self._connection is None or stream.uid() != ours.uid())
+        )
+
+    def _reconnect(self, stream: Any) -> bool:
+        try:
+            connection = Connection(stream, self._wanted, self._scales, self._timeout)
+        except (RuntimeError, TimeoutError):
+            return False
+        except PhoticError as error:
+            log.warning("%s", error)
+            return False
+        if (connection.info, connection.declared) != (self._info, self._declared):
+            self._strangers.add(stream.uid())
+            log.warning(
+                '"%s" is back with other channels, units or another rate, so it is not used. '
+                "Restart it with the settings it had.",
+                self._info.name,
+            )
+            return False
+        if not self._closed.is_set():
+            self._found.append(connection)
+        return True
