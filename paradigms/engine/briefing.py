@@ -1,11 +1,13 @@
 """The operator's screens before anything is recorded: signal check, warnings, arming TMS."""
 
+from __future__ import annotations
+
 import logging
 from collections import deque
 
 import numpy as np
 
-from closedloop.monitor import check_signal
+from closedloop import monitor
 from closedloop.stream import Chunk
 from paradigms.engine.conductor import in_minutes
 from paradigms.engine.console import Console
@@ -78,5 +80,7 @@ def _check(plan: Plan, rig: Rig, console: Console, recent: deque[Chunk]) -> list
     if rig.source is None or not recent:
         return [("problem", "No EEG is arriving. Check the amplifier and its LSL program.")]
     samples = np.concatenate([chunk.samples for chunk in recent], axis=1)
-    findings = check_signal(rig.source.info, samples, line_frequency=plan.rig.eeg.line_frequency)
+    findings = monitor.check_signal(
+        rig.source.info, samples, line_frequency=plan.rig.eeg.line_frequency
+    )
     return [(finding.severity, finding.message) for finding in findings]

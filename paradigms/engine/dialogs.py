@@ -116,7 +116,8 @@ def _offer_resume(study: Study, participant: str, session: str, name: str) -> bo
 
 def ask_screening(study: Study, participant: str, sections: Collection[str]) -> None:
     """Ask the questions of those sections, and record whether the person passed."""
-    questions = [question for question in QUESTIONS if question.section in sections]
+    # The questions on epilepsy count for TMS too.
+    questions = [q for q in QUESTIONS if "tms" in sections or q.section == "light"]
     answers = {question.key: UNANSWERED for question in questions}
     note = "Ask the participant. Only pass or fail is kept, not the answers."
     while True:

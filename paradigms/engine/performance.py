@@ -1,12 +1,14 @@
 """The stage on which a script really runs."""
 
+from __future__ import annotations
+
 import logging
 import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from closedloop.monitor import LiveView
+from closedloop import monitor
 from paradigms.engine.acquisition import STALL_SECONDS, Acquisition
 from paradigms.engine.console import PAUSE_KEY, Console
 from paradigms.engine.delivery import Delivery
@@ -38,7 +40,7 @@ class Performance:
         writer: RunWriter,
         console: Console,
         followers: dict[Loop, Follower],
-        live_view: LiveView | None,
+        live_view: monitor.LiveView | None,
         *,
         remember: bool,
     ) -> None:
