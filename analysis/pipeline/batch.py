@@ -3,13 +3,19 @@
 import logging
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from analysis.pipeline.cache import digest, prune
-from analysis.pipeline.jobs import cache_folder, group_jobs, recording_jobs, same_task
+from analysis.pipeline.jobs import (
+    cache_folder,
+    group_jobs,
+    recording_jobs,
+    runs_to_analyse,
+    same_task,
+)
 from analysis.pipeline.manifest import Manifest
 from analysis.pipeline.settings import SETTINGS_FILE, Settings
 from analysis.pipeline.workers import Failure, Job, Runner, runner
@@ -67,7 +73,10 @@ def analyse(
     study = study if isinstance(study, Study) else Study.open(Path(study))
     path = study.root / SETTINGS_FILE
     settings = read_settings(path, Settings) if path.exists() else Settings()
-    recordings = recording_jobs(study, settings)
+    runs, left_out = runs_to_analyse(study)
+    if left_out:
+        log.warning("Left out, as they are simulated and others are not: %s.", ", ".join(left_out))
+    recordings = recording_jobs(study, runs, settings)
     if not recordings:
         raise InputError(
             f"{study.root} has no recordings yet. Use `photic run` or `photic import`."
@@ -87,11 +96,11 @@ def analyse(
     failures = tuple(sorted(set(work.failures), key=lambda each: (each.label, each.message)))
     finished: list[Job] = [*recordings, *(job for job in groups if job.entry.exists())]
     manifest = Manifest(study.derivatives, cache_folder(study))
-    key = digest([job.entry.path.name for job in finished], [asdict(each) for each in failures])
+    key = digest([job.entry.path.name for job in finished], failures, left_out)
     if not manifest.is_current(key):
         from analysis.pipeline.outputs import write_outputs
 
-        manifest.replace(key, write_outputs(study, recordings, groups, failures))
+        manifest.replace(key, write_outputs(study, recordings, groups, failures, left_out))
         prune(cache_folder(study), [job.entry for job in finished])
     return Analysis(study.derivatives, failures, work.computed)
 

@@ -1,7 +1,7 @@
 """All of one task's results, as a recipe's group step sees them."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -10,6 +10,8 @@ import pandas as pd
 
 from analysis.pipeline.settings import Settings
 from photic.arrays import FloatArray
+
+Reduce = Callable[[pd.DataFrame], pd.DataFrame]
 
 
 class Member(NamedTuple):
@@ -48,13 +50,16 @@ class Group:
         """The number set in analysis.toml, or else the paper's."""
         return self.settings.statistics.permutations or default
 
-    def table(self, name: str) -> pd.DataFrame:
-        """Every recording's rows; an empty frame if none made this table."""
-        return _joined(self.members, name)
+    def table(self, name: str, reduce: Reduce | None = None) -> pd.DataFrame:
+        """Every recording's rows; an empty frame if none made this table.
 
-    def study_table(self, name: str) -> pd.DataFrame:
+        `reduce` is applied to each recording's rows as they are read, to save memory.
+        """
+        return _joined(self.members, name, reduce)
+
+    def study_table(self, name: str, reduce: Reduce | None = None) -> pd.DataFrame:
         """The same over every task of the study."""
-        return _joined(self.study, name)
+        return _joined(self.study, name, reduce)
 
     def arrays(self, name: str) -> dict[tuple[str, str], Any]:
         """By participant and session."""
@@ -71,9 +76,10 @@ class Group:
             return list(sessions), np.array([np.nanmean(own, axis=0) for own in sessions.values()])
 
 
-def _joined(members: Sequence[Member], name: str) -> pd.DataFrame:
+def _joined(members: Sequence[Member], name: str, reduce: Reduce | None) -> pd.DataFrame:
     key = f"table/{name}"
-    frames = [member.items[key] for member in members if key in member.items]
+    whole = (member.items[key] for member in members if key in member.items)
+    frames = list(whole if reduce is None else map(reduce, whole))
     if not frames:
         return pd.DataFrame(columns=["participant", "session", "task"])
     return pd.concat(frames, ignore_index=True)

@@ -2,6 +2,7 @@
 
 import pkgutil
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
@@ -95,9 +96,24 @@ def same_task(one: str, other: str) -> bool:
     return task_label(one).lower() == task_label(other).lower()
 
 
-def recording_jobs(study: Study, settings: Settings) -> list[RecordingJob]:
+def runs_to_analyse(study: Study) -> tuple[list[RunFiles], list[str]]:
+    """The runs, and the simulated participants who are left out because there are real ones."""
+    runs, real, simulated = study.runs(), [], set()
+    for run in runs:
+        with suppress(InputError):  # A damaged record is reported when its turn comes.
+            if run.record.simulated:
+                simulated.add(run)
+            else:
+                real.append(run)
+    if not real:
+        return runs, []
+    return [run for run in runs if run not in simulated], sorted({r.participant for r in simulated})
+
+
+def recording_jobs(
+    study: Study, runs: Sequence[RunFiles], settings: Settings
+) -> list[RecordingJob]:
     """A job for each recipe on each participant's session of each task."""
-    runs = study.runs()
     tasks = {task: treatments(study, task, settings) for task in {run.task for run in runs}}
     jobs = []
     for (_, _, task), own in groupby(runs, lambda run: (run.participant, run.session, run.task)):

@@ -24,7 +24,7 @@ def join_events(
     for run, (table, start, stop) in enumerate(zip(tables, starts, stops, strict=True), 1):
         events = table.assign(
             block=table["block"].fillna(1) if "block" in table else 1,
-            condition=table["condition"] if "condition" in table else np.nan,
+            condition=table.get("condition", np.nan),
             run=run,
         )
         events = events[~_is_bad(events) & (events["block"] != 0)].copy()

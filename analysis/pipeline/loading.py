@@ -33,13 +33,7 @@ def usable_runs(runs: Sequence[RunFiles]) -> list[tuple[RunFiles, pd.DataFrame]]
     ]
     if not found:
         raise NothingToAnalyse("No block was finished.")
-    found = [(run, events) for run, events in found if run.header] or found
-    if len({run.record.simulated for run, _ in found}) > 1:
-        raise InputError(
-            "Some of its runs are simulated and some are real. Move the simulated ones "
-            "out of the study."
-        )
-    return found
+    return [(run, events) for run, events in found if run.header] or found
 
 
 def load_recording(

@@ -24,6 +24,7 @@ def write_outputs(
     recordings: Sequence[RecordingJob],
     groups: Sequence[GroupJob],
     failures: Sequence[Failure],
+    left_out: Sequence[str],
 ) -> list[Path]:
     """Return every file written."""
     folder = study.derivatives
@@ -61,7 +62,9 @@ def write_outputs(
         frames = [job.entry[f"table/{name}"] for job in recordings if f"table/{name}" in job.entry]
         quality[name] = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
     problems = [(failure.label, failure.message, failure.details) for failure in failures]
-    page = render(study.root.name, chapters, quality, problems, tables, library_versions())
+    page = render(
+        study.root.name, chapters, quality, problems, left_out, tables, library_versions()
+    )
     (folder / "report.html").write_bytes(page.encode())
     description = {
         "Name": f"Photic results of {study.root.name}",

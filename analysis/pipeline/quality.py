@@ -23,7 +23,8 @@ def add_removals(recording: Recording, recipe: str, results: Results) -> None:
 
 def add_quality(recording: Recording, runs: Sequence[RunFiles], results: Results) -> None:
     finished = recording.select("block_end")["block"].nunique()
-    planned = sum(len(run.record.conditions) for run in runs if run.record.resumes is None)
+    numbers = {run.run for run in runs}
+    planned = sum(len(run.record.conditions) for run in runs if run.record.resumes not in numbers)
     has_eeg = bool(recording.channels)
     row = {
         "simulated": recording.simulated,

@@ -99,7 +99,7 @@ class Section(Output):
         return finding
 
     def measures(self, frame: pd.DataFrame) -> None:
-        """Scalars that needed the whole group: participant, session, measure, channel, value, unit."""
+        """Scalars made at group level: participant, session, measure, channel, value, unit."""
         if not frame.empty:
             self._add_measures(frame)
 

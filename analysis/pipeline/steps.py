@@ -56,6 +56,8 @@ def check_settings(treatments: Iterable[Treatment]) -> None:
             prepare(treatment)
         except InputError as error:
             problems |= dict.fromkeys(error.problems)
+        except Exception as error:
+            problems[f"The recipe {treatment.recipe} does not load: {error!r}. Correct it."] = None
     if problems:
         raise InputError(*problems)
 
@@ -72,7 +74,7 @@ def measure_recording(job: RecordingJob) -> None:
             raise NothingToAnalyse
         recording = load_recording(usable, prepared.cleaning, treatment.settings, prepared.options)
         if not treatment.extra:
-            add_quality(recording, job.runs, results)
+            add_quality(recording, [run for run, _ in usable], results)
         if prepared.recipe.needs_eeg and not recording.channels:
             raise NothingToAnalyse("It has markers only. Import the amplifier's own file.")
         prepared.recipe.measure(recording, results)

@@ -1,0 +1,75 @@
+"""Numbers and methods as a reader expects to see them."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from analysis.report.content import Chapter, Individual
+
+_MOST_NAMED = 8
+
+
+def number(value: object) -> str:
+    """About three significant digits, with a true minus sign."""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if not isinstance(value, float | np.floating):
+        return "–" if value is None else str(value)
+    if not math.isfinite(value):
+        return "–"
+    size = abs(value)
+    if size >= 100 or value == round(value):
+        text = f"{value + 0.0:,.0f}"
+    else:
+        text = f"{value:.{1 if size >= 10 else 2}f}" if size >= 0.1 else f"{value:.2g}"
+    return text.replace("-", "−")
+
+
+def p_value(p: float) -> str:
+    if math.isnan(p):
+        return ""
+    return "< 0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def listing(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def merged_notes(people: Sequence[Individual]) -> list[str]:
+    """Each distinct note once, with whose it is."""
+    whose: dict[str, list[str]] = {}
+    for person in people:
+        for note in dict.fromkeys(person.content.notes):
+            whose.setdefault(note, []).append(f"sub-{person.participant} ses-{person.session}")
+    notes = []
+    for note, names in whose.items():
+        if len(names) == len(people) > 1:
+            names = ["every recording"]
+        elif len(names) > _MOST_NAMED:
+            names = [*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED} more"]
+        notes.append(f"{note} ({listing(names)})")
+    return notes
+
+
+def methods(chapter: Chapter) -> str:
+    """From the cleaning steps that really ran, and the recipe's own sentences."""
+    analysed = [person for person in chapter.people if person.content.methods]
+    steps = Counter(phrase for person in analysed for phrase in person.content.methods)
+    longest = max((person.content.methods for person in analysed), key=len, default=[])
+    phrases = [
+        phrase + f" (in {steps[phrase]} of them)" * (steps[phrase] < len(analysed))
+        for phrase in dict.fromkeys([*longest, *steps])
+    ]
+    sentences = list(chapter.content.methods)
+    if phrases:
+        people = len({person.participant for person in analysed})
+        simulated = " simulated" * all(person.content.simulated for person in analysed)
+        size = f"{counted(len(analysed), 'recording')} of {people}{simulated} participant"
+        sentences.insert(0, f"In {size}{'s' * (people != 1)}, the EEG was {listing(phrases)}.")
+    return " ".join(sentences)
