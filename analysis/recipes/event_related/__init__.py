@@ -1,0 +1,31 @@
+"""Event-related potentials and their reliability, for any task with events."""
+
+from analysis.cleaning import Cleaning
+from analysis.pipeline import Group, Recipe, Section
+from analysis.recipes.event_related.averaging import measure
+from analysis.recipes.event_related.grand import describe_group
+from analysis.recipes.event_related.identity import identify_people
+from analysis.recipes.event_related.maps import map_reliability
+from analysis.recipes.event_related.options import Options
+from analysis.recipes.event_related.precision import describe_precision
+from analysis.recipes.event_related.waves import Waves
+
+__all__ = ["RECIPE", "Options", "measure", "summarise"]
+
+
+def summarise(group: Group, section: Section) -> None:
+    waves = Waves(group.members)
+    describe_group(waves, group, section)
+    if len(waves.retest_sessions) > 1:
+        map_reliability(waves, group, section)
+        identify_people(waves, group, section)
+    describe_precision(waves, group, section)
+
+
+RECIPE = Recipe(
+    "Event-related potentials",
+    measure,
+    summarise,
+    cleaning=Cleaning(high_pass_hz=1, low_pass_hz=30, filter="iir", reject_uv=75),
+    options=Options,
+)

@@ -1,0 +1,122 @@
+"""One recording's averages and difference waves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from analysis.pipeline import NothingToAnalyse, Recording, Results
+from analysis.recipes.event_related import figures
+from analysis.recipes.event_related.options import Options
+from analysis.recipes.event_related.scoring import score
+from analysis.recipes.event_related.sites import Site, sites_of
+from analysis.recipes.event_related.waves import Average, store_waves, unit_of
+
+_MOST_CONDITIONS = 16
+# Trials are cut so many at a time: a run of flicker has thousands.
+_TRIALS_AT_ONCE = 200
+
+
+@dataclass(frozen=True)
+class _Plan:
+    events: dict[str, pd.DataFrame]
+    differences: dict[str, tuple[str, str]]
+    sites: dict[str, list[Site]]
+
+
+def _events_by_condition(recording: Recording) -> dict[str, pd.DataFrame]:
+    """Each kind of event, and also `kind/condition` where it occurs in several conditions."""
+    options: Options = recording.options
+    events = recording.select(*options.events) if options.events else recording.point_events()
+    events = events.assign(trial_type=events["trial_type"].astype(str))
+    kinds = dict(iter(events.groupby("trial_type")))
+    chosen = {kind: kinds[kind] for kind in options.events or kinds if kind in kinds}
+    for kind, rows in list(chosen.items()):
+        if rows["condition"].nunique() > 1:
+            chosen |= {f"{kind}/{name}": part for name, part in rows.groupby("condition")}
+    chosen = {name: rows for name, rows in chosen.items() if len(rows) >= options.fewest_trials}
+    if len(chosen) > _MOST_CONDITIONS and not options.events:
+        recording.note(
+            f"Only the {_MOST_CONDITIONS} most frequent kinds of event were averaged. Name others "
+            "with the option `events` in analysis.toml."
+        )
+        frequent = sorted(chosen, key=lambda name: -len(chosen[name]))[:_MOST_CONDITIONS]
+        return {name: rows for name, rows in chosen.items() if name in frequent}
+    return chosen
+
+
+def _plan(recording: Recording) -> _Plan:
+    options: Options = recording.options
+    events = _events_by_condition(recording)
+    differences = {f"{a}-{b}": (a, b) for a, b in options.differences if {a, b} <= set(events)}
+    defaults = type(options)()
+    asked = {component.condition for component in options.components}
+    asked |= {f"{a}-{b}" for a, b in set(options.differences) - set(defaults.differences)}
+    asked |= set(options.events) - set(defaults.events)
+    if absent := sorted(asked - {*events, *differences}):
+        recording.note(f"analysis.toml names {', '.join(absent)}, but there are no such events.")
+    sites = {name: sites_of(name, recording) for name in (*events, *differences)}
+    return _Plan(events, differences, sites)
+
+
+def _average(recording: Recording, events: pd.DataFrame, scored: set[str]) -> Average:
+    options: Options = recording.options
+    first, last, start, stop = (ms / 1000 for ms in (*options.epoch_ms, *options.baseline))
+    rows = {channel: recording.channels.index(channel) for channel in scored}
+    sums, kept = [], []
+    for index in range(0, len(events), _TRIALS_AT_ONCE):
+        some = events.iloc[index : index + _TRIALS_AT_ONCE]
+        epochs = recording.epochs(some, first, last, baseline=(start, stop))
+        sums.append(epochs.data.sum(axis=0))
+        kept.append(epochs.data[:, list(rows.values())])
+    trials = 1e6 * np.concatenate(kept)
+    wave = 1e6 * np.sum(sums, axis=0) / max(1, len(trials))
+    by_channel = {channel: trials[:, index] for index, channel in enumerate(rows)}
+    return Average(1000 * epochs.times, wave, ((1, by_channel),))
+
+
+def _averages(recording: Recording, plan: _Plan) -> dict[str, Average]:
+    scored = {site.channel for sites in plan.sites.values() for site in sites}
+    averages, fewest = {}, recording.options.fewest_trials
+    for name, events in plan.events.items():
+        average = _average(recording, events, scored)
+        if average.trials >= fewest:
+            averages[name] = average
+        else:
+            recording.note(f"No average of {name}: under {fewest} of its trials were clean.")
+    for name, (a, b) in plan.differences.items():
+        if a in averages and b in averages:
+            averages[name] = averages[a].minus(averages[b])
+    return averages
+
+
+def _long(averages: dict[str, Average], channels: tuple[str, ...]) -> pd.DataFrame:
+    times = next(iter(averages.values())).times_ms
+    index = pd.MultiIndex.from_product(
+        [list(averages), channels, times.round(3)], names=["condition", "channel", "time_ms"]
+    )
+    values = np.ravel([average.wave for average in averages.values()])
+    return index.to_frame(index=False).assign(amplitude_uv=values)
+
+
+def measure(recording: Recording, results: Results) -> None:
+    plan = _plan(recording)
+    averages = _averages(recording, plan)
+    if not averages:
+        raise NothingToAnalyse(
+            f"No kind of event has {recording.options.fewest_trials} clean trials to average."
+        )
+    unit, waveforms = unit_of(recording), _long(averages, recording.channels)
+    results.table(
+        "erp_waveforms",
+        waveforms,
+        units={"time_ms": "ms", "amplitude_uv": unit},
+        description="Each condition's baseline-corrected average; a-b is a difference wave.",
+        compressed=True,
+    )
+    store_waves(recording, averages, results)
+    peaks = score(recording, averages, plan.sites, results)
+    shown = figures.shown_pairs(peaks).merge(waveforms)
+    with figures.panels(results, "erp", "Event-related potentials", shown, "channel") as drawn:
+        for axes, rows in drawn:
+            figures.waves(axes, rows, unit)
