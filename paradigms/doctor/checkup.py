@@ -1,0 +1,153 @@
+"""Checks that give no stimulus and change no file."""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+
+from paradigms.doctor.bench import Bench
+from paradigms.doctor.findings import Finding, Severity
+from paradigms.doctor.software import check_software
+from paradigms.engine.rig import open_stream
+from paradigms.engine.rig_settings import NO_DEVICE, SCREEN
+from photic.errors import PhoticError
+from stimuli.box import StimulusBox
+from stimuli.device import LIGHTS, Output
+from stimuli.lux import LuxTable
+from stimuli.serial_ports import describe_ports
+
+LISTENING_SECONDS = 2.0
+WORST_MAP_ERROR = 0.002
+WORST_RATE_ERROR = 0.01
+
+
+def check_rig(study: str | Path = ".") -> Iterator[Finding]:
+    """Check the installation, then the rig in the study's rig.toml, yielding findings as they come.
+
+    Without a rig file the defaults are tried, and what is missing is only a warning.
+    """
+    yield from check_software(Path(study))
+    try:
+        bench = Bench(Path(study))
+    except (PhoticError, ImportError, RuntimeError) as error:  # pylsl's, if liblsl does not load.
+        yield Finding("problem", "rig", str(error))
+        return
+    severity: Severity = "problem" if bench.rig_file.exists() else "warning"
+    if bench.rig_file.exists():
+        yield Finding("ok", "rig", str(bench.rig_file))
+    else:
+        advice = "Name a study with --study, or make one with `photic new DIR`."
+        yield Finding("warning", "rig", f"No rig.toml here, so the defaults are tried. {advice}")
+    yield Finding("ok", "ports", ", ".join(describe_ports()) or "No serial ports.")
+    checks: list[tuple[str, Callable[[Bench], Iterator[Finding]]]] = [
+        ("screen", _check_screen),
+        *((name, partial(_check_device, name, uses)) for name, uses in _uses(bench).items()),
+        ("lux", _check_lux),
+        ("streams", _list_streams),
+        ("EEG", _check_eeg),
+    ]
+    for topic, check in checks:
+        try:
+            with bench.closing:
+                yield from check(bench)
+        except PhoticError as error:
+            yield Finding(severity, topic, str(error))
+
+
+def _uses(bench: Bench) -> dict[str, list[Output]]:
+    settings = bench.settings
+    uses: dict[str, list[Output]] = {name: [] for name in settings.devices}
+    for output in Output:
+        is_marker = output is Output.MARKER
+        for name in settings.outputs.markers if is_marker else [settings.device_for(output)]:
+            if name != NO_DEVICE and not (name == SCREEN and output in LIGHTS):
+                uses.setdefault(name, []).append(output)
+    return uses
+
+
+def _check_screen(bench: Bench) -> Iterator[Finding]:
+    period, stored = bench.open_window().light.frame_period, bench.settings.screen.refresh_hz
+    if period is None:
+        yield Finding(
+            "warning",
+            "screen",
+            "A window opens, but its frames are not held to the refresh, so stimuli on it are "
+            "badly timed. Turn vertical sync on in the graphics driver, and do not mirror screens.",
+        )
+    elif stored and abs(stored * period - 1) > 0.005:
+        yield Finding(
+            "warning",
+            "screen",
+            f"Refreshes at {1 / period:.2f} Hz, but screen.refresh_hz is {stored:g}. Correct it.",
+        )
+    else:
+        yield Finding("ok", "screen", f"Refreshes at {1 / period:.2f} Hz.")
+
+
+def _check_device(name: str, uses: list[Output], bench: Bench) -> Iterator[Finding]:
+    device = bench.open_device(name)
+    for output in uses:
+        if output not in device.outputs:
+            message = f"It has no {output.value} output. Name another device under [outputs]."
+            yield Finding("problem", name, message)
+    used = ", ".join(output.value for output in uses) or "nothing"
+    yield Finding("ok", name, f"Opens; used for {used}.")
+    if isinstance(device, StimulusBox):
+        bench.wait(LISTENING_SECONDS)
+        yield _judge_link(name, device)
+
+
+def _judge_link(name: str, box: StimulusBox) -> Finding:
+    timing = box.timing()
+    figures = (
+        f"Round trip {timing.median_round_trip * 1000:.1f} ms (worst "
+        f"{timing.worst_round_trip * 1000:.1f}), clock drift {timing.rate_error * 1e6:+.0f} ppm, "
+        f"clocks mapped within {abs(timing.map_error_bound) * 1000:.2f} ms, "
+        f"{timing.damaged_frames} damaged frames."
+    )
+    if timing.damaged_frames or timing.map_error_bound > WORST_MAP_ERROR:
+        fix = "Use a short cable with no hub; for an FTDI chip, set its latency timer to 1 ms."
+        return Finding("warning", name, f"{figures} {fix}")
+    if abs(timing.rate_error) > WORST_RATE_ERROR:
+        return Finding(
+            "warning", name, f"{figures} That drift is beyond a sound board: replace it."
+        )
+    return Finding("ok", name, figures)
+
+
+def _check_lux(bench: Bench) -> Iterator[Finding]:
+    files = {Output.LIGHT: bench.settings.lux.light, Output.PROBE: bench.settings.lux.probe}
+    for output, file in files.items():
+        if file:
+            least, most = LuxTable.read(bench.folder / file).range
+            yield Finding("ok", "lux", f"The {output.value} gives {least:g} to {most:g} lux.")
+        elif bench.settings.device_for(output) != NO_DEVICE:
+            yield Finding(
+                "warning",
+                "lux",
+                f"The {output.value} is not calibrated, so its lux are logged as nominal. "
+                f"Run `photic calibrate --output {output.value}`.",
+            )
+
+
+def _list_streams(_: Bench) -> Iterator[Finding]:
+    import pylsl
+
+    found = [f'"{s.name()}" ({s.type()})' for s in pylsl.resolve_streams(LISTENING_SECONDS)]
+    yield Finding("ok", "streams", ", ".join(found) or "No LSL streams.")
+
+
+def _check_eeg(bench: Bench) -> Iterator[Finding]:
+    if not bench.settings.eeg.record:
+        yield Finding("ok", "EEG", "Not read: eeg.record is false, so runs send markers only.")
+        return
+    with closing(open_stream(bench.settings.eeg)) as source:
+        chunks = bench.wait(LISTENING_SECONDS, source=source)
+    info = source.info
+    stream = f'"{info.name}", {len(info.channels)} channels at {info.sfreq:g} Hz'
+    if not chunks:
+        yield Finding("problem", "EEG", f"{stream}, sends no samples. Start it in its own program.")
+    elif any(chunk.after_gap for chunk in chunks[1:]):
+        yield Finding("warning", "EEG", f"{stream}, loses samples. Use a wired connection.")
+    else:
+        yield Finding("ok", "EEG", f"{stream}.")

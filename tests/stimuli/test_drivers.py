@@ -1,0 +1,50 @@
+import re
+from contextlib import closing
+
+import pytest
+
+from photic.errors import DeviceError, InputError
+from stimuli.device import Output, Pulse
+from stimuli.drivers import open_device
+from tests.conftest import ROOT
+from tests.support.polling import clock, poll_for
+
+
+@pytest.fixture
+def open_in_study(tmp_path):
+    manual = (ROOT / "docs" / "rig.md").read_text(encoding="utf-8")
+    (tmp_path / "buzzer.py").write_text(re.search(r"```python\n(.*?)```", manual, re.S)[1])
+    (tmp_path / "broken.py").write_text("import no_such_package")
+    return lambda name, **options: open_device(name, options, clock=clock, folder=tmp_path)
+
+
+def test_the_manuals_own_device_works(open_in_study, monkeypatch):
+    import serial
+
+    port = serial.serial_for_url("loop://", timeout=0)
+    monkeypatch.setattr(serial, "Serial", lambda *_, **__: port)
+    with closing(open_in_study("wrist", driver="buzzer.py:Buzzer", port="COM9")) as buzzer:
+        buzzer.schedule(Pulse(7, Output.VIBRATION, clock.now(), 0, level=0))
+        assert [report.id for report in poll_for(buzzer, 1)] == [7]
+        assert port.read(9) == b"\x00"
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "error", "message"),
+    [
+        ("boxx", {}, InputError, 'Did you mean "box"'),
+        ("box", {"prot": "COM3"}, InputError, 'Did you mean "port"'),
+        ("box", {}, DeviceError, r"\[devices.box\]: No port is set"),
+        ("amp", {"driver": "biosemi", "port": "no such port"}, DeviceError, "Check the cable"),
+        ("parallel", {}, InputError, "needs an address"),
+        ("labjack", {"light_line": 4, "tms_line": 4}, InputError, "its own line"),
+        ("own", {"driver": "absent.py:X"}, InputError, "there is no file"),
+        ("own", {"driver": "broken.py:X"}, InputError, "no_such_package"),
+        ("own", {"driver": "buzzer.py:Output"}, InputError, 'no class "Output" that derives'),
+        ("own", {"driver": "buzzer.py:Buzzer"}, InputError, "missing .* 'port'"),
+        ("own", {"driver": "buzzer.py:Buzzer", "port": "none"}, DeviceError, "did not open"),
+    ],
+)
+def test_a_mistake_in_the_table_is_named(open_in_study, name, options, error, message):
+    with pytest.raises(error, match=message):
+        open_in_study(name, **options)
