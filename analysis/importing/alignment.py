@@ -84,6 +84,7 @@ class _Matcher:
         self.tolerance = tolerance
         self.times, self.kinds = _of_kinds(sent, shared)
         self.recorded_times, self.recorded_kinds = _of_kinds(recorded, shared)
+        self._clashes = sent.times[1:][np.diff(sent.times) < TOLERANCE_SECONDS]
         # Each kind gets a stretch of its own on one axis, so one search serves them all.
         spans = [np.ptp(times) for times in (self.times, self.recorded_times) if len(times)]
         self._stride = 4 * float(sum(spans)) + 1000
@@ -150,8 +151,11 @@ class _Matcher:
         """Nearly all markers must meet, on both sides, wherever both sides were running."""
         times = fit(self.times)
         met = self._residuals(fit, np.arange(len(times)))[1]
-        due = self.kinds[_within(times, covered)]
-        heard = self.recorded_kinds[_within(self.recorded_times, [(times[0], times[-1])])]
+        # Trigger lines carry one code at a time, so codes sent together may be lost or merged.
+        clashes = fit(self._clashes)
+        due = self.kinds[met | (_within(times, covered) & ~self._is_near(times, clashes))]
+        is_heard = _within(self.recorded_times, [(times[0], times[-1])])
+        heard = self.recorded_kinds[is_heard & ~self._is_near(self.recorded_times, clashes)]
         agrees = met.sum() >= max(
             LEAST_SHARE * max(len(due), len(heard)), len(times) / 4, LEAST_MARKERS
         )
@@ -164,6 +168,10 @@ class _Matcher:
                 f"at best {met.sum()} of its {len(times)} markers meet one of their kind in the "
                 f"file, which has {len(heard)} in that time"
             )
+
+    def _is_near(self, times: FloatArray, others: FloatArray) -> BoolArray:
+        first, last = (np.searchsorted(others, times + side * self.tolerance) for side in (-2, 2))
+        return np.asarray(last > first, dtype=bool)
 
     def _residuals(
         self, fit: ClockFit, among: IntArray, slack: float = 0.0

@@ -4,6 +4,8 @@ import pytest
 from analysis.importing.alignment import Markers, fit_clock
 from photic.errors import InputError
 
+pytestmark = pytest.mark.slow
+
 SFREQ = 500.0
 
 
@@ -51,6 +53,12 @@ def test_regular_flicker_on_one_line_is_not_taken_one_flash_off():
     sent = Markers(np.arange(3000) / 10, ["1"] * 3000)
     heard = recorded(sent, np.random.default_rng(0), drift=50e-6)
     assert fit(sent, heard).offset == pytest.approx(123.456, abs=0.001)
+
+
+def test_codes_sent_at_one_instant_may_be_lost_or_merged():
+    sent = Markers(np.array([0, 0, 60, 60, 67, 67, 127, 131.0]), list("acbcacbc"))
+    heard = Markers(np.array([10, 70, 77, 137, 141.0]), list("axcbc"))
+    assert fit(sent, heard).offset == pytest.approx(10)
 
 
 def test_the_middle_of_regular_flicker_is_refused_as_ambiguous():

@@ -26,6 +26,7 @@ def cut(path, share):
     path.write_bytes(content[: int(len(content) * share) | 1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a.edf", "a.bdf", "a.vhdr", "a_raw.fif", "a.fif.gz", "a.set"])
 def test_each_format_gives_volts_standard_names_and_events_up_to_the_last_sample(tmp_path, name):
     channels = ["EEG O1-LE", "Poz.", "VEOG", "ECG"]
@@ -139,6 +140,13 @@ def test_a_muse_file_saved_again_by_a_european_spreadsheet_is_the_same(tmp_path)
     (tmp_path / "b.csv").write_text(text.replace(",", ";").replace(".", ","), encoding="utf-16")
     first, second = read_any(tmp_path / "a.csv"), read_any(tmp_path / "b.csv")
     assert (first.checksum, first.events) == (second.checksum, second.events)
+
+
+@pytest.mark.slow
+def test_a_gzip_bomb_is_refused_before_it_is_unpacked_whole(tmp_path):
+    (tmp_path / "a.csv.gz").write_bytes(gzip.compress(b"0" * 2**24) * 1000)
+    with pytest.raises(InputError, match="over the limit of 256 MB"):
+        read_any(tmp_path / "a.csv.gz")
 
 
 def test_an_all_zero_marker_column_is_named(tmp_path, caplog):

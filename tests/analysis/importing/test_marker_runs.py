@@ -7,6 +7,8 @@ from analysis.importing import import_recordings
 from participants.study import RunRecord, Study, usable_events
 from tests.support.foreign_files import SFREQ, export, noise, write_xdf, xdf_markers, xdf_signal
 
+pytestmark = pytest.mark.slow
+
 CODES = {"flash": 1, "block_start": 20}
 START = 5000.0
 
