@@ -50,9 +50,9 @@ def test_tms_leaves_an_artefact_that_is_over_within_ten_ms():
 def test_flicker_entrains_at_any_frequency(frequency):
     def locked_amplitude(lux):
         participant = person(**AVERAGE)
-        flicker(participant, 0, 30, frequency, lux)
-        carrier = np.exp(-2j * np.pi * frequency * np.arange(30 * SFREQ) / SFREQ)
-        return abs(np.mean(record(participant, 30) * carrier))
+        flicker(participant, 0, 120, frequency, lux)
+        carrier = np.exp(-2j * np.pi * frequency * np.arange(120 * SFREQ) / SFREQ)
+        return abs(np.mean(record(participant, 120) * carrier))
 
     assert locked_amplitude(1074) > 3 * locked_amplitude(0)
 
