@@ -1,6 +1,14 @@
 """The account of what cleaning did to one recording."""
 
+from collections import Counter
+from collections.abc import Hashable
 from dataclasses import dataclass, field
+
+import numpy as np
+
+from photic.arrays import BoolArray, IntArray
+
+_REASONS = {1: "amplitude over the limit", 2: "touches lost or flat signal, or an end"}
 
 
 @dataclass(frozen=True)
@@ -32,3 +40,31 @@ class CleaningLog:
     def removed(self, what: str, removed: float, total: float, reason: str) -> None:
         if removed:
             self.removals.append(Removal(what, removed, total, reason))
+
+
+class Tally:
+    """The fate of each epoch or window. One that is asked for twice is counted once."""
+
+    def __init__(self) -> None:
+        self._fates: dict[str, dict[Hashable, dict[int, int]]] = {}
+
+    def add(
+        self, kind: str, starts: IntArray, shape: Hashable, whole: BoolArray, loud: BoolArray
+    ) -> None:
+        """`whole` marks those that could be cut, and `loud` those of them over the limit."""
+        codes = np.full(len(starts), 2)
+        codes[whole] = loud
+        fates = self._fates.setdefault(kind, {}).setdefault(shape, {})
+        for start, code in zip(starts.tolist(), codes.tolist(), strict=True):
+            fates[start] = fates.get(start) or code
+
+    def removals(self) -> list[Removal]:
+        found = []
+        for kind, shapes in self._fates.items():
+            counts = Counter(code for fates in shapes.values() for code in fates.values())
+            found += [
+                Removal(kind, counts[code], counts.total(), reason)
+                for code, reason in _REASONS.items()
+                if counts[code]
+            ]
+        return found

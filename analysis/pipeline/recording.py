@@ -1,7 +1,6 @@
 """One person's session of one task, cleaned, as a recipe sees it."""
 
 import zlib
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,7 +13,7 @@ from scipy import fft, signal
 from analysis.cleaning import Cleaning
 from analysis.cleaning.clean import Cleaned, Part
 from analysis.cleaning.filters import resample
-from analysis.cleaning.log import Removal
+from analysis.cleaning.log import Removal, Tally
 from analysis.cleaning.scalp import nearest, on_scalp
 from analysis.cleaning.stretches import mask_of, runs_of
 from analysis.pipeline.settings import Settings
@@ -23,7 +22,6 @@ from photic.channels import find_channel, require_channel
 
 BOOKKEEPING = ("block_start", "block_end", "dropped", "cue")
 _MARGIN_S = 0.25
-_KEPT, _LOST, _LOUD = "", "touches lost or flat signal, or an end", "amplitude over the limit"
 
 
 @dataclass(frozen=True)
@@ -61,8 +59,7 @@ class Recording:
         self.channels, self.sfreq = self.cleaned.channels, self.cleaned.sfreq
         name = f"{self.settings.statistics.seed} {self.participant} {self.session} {self.task}"
         self.seed = zlib.crc32(name.encode())
-        # By kind, then by (start, length): the same epoch asked for twice is counted once.
-        self._fates: dict[str, dict[tuple[int, int], str]] = {}
+        self._tally = Tally()
 
     def note(self, text: str) -> None:
         """Tell the report's reader something about this recording."""
@@ -173,7 +170,8 @@ class Recording:
                 parts = fft.rfft(windows * taper, size)
                 power[index] = (parts.real**2 + parts.imag**2).mean(axis=0)
         power[:, 1 : (size + 1) // 2] *= 2
-        self._record("windows", starts, length, whole, loud[self._judged(rows)].any(axis=0))
+        for index in self._judged(rows):
+            self._tally.add("channel windows", starts, (length, rows[index]), whole, loud[index])
         return fft.rfftfreq(size, 1 / self.sfreq), power / (self.sfreq * (taper**2).sum())
 
     def clean_samples(
@@ -196,12 +194,7 @@ class Recording:
 
     def removals(self) -> list[Removal]:
         """What cleaning took out, and the epochs and windows that have been dropped since."""
-        return self.cleaned.log.removals + [
-            Removal(kind, count, len(fates), reason)
-            for kind, fates in self._fates.items()
-            for reason, count in Counter(fates.values()).items()
-            if reason != _KEPT
-        ]
+        return self.cleaned.log.removals + self._tally.removals()
 
     def _rows(self, channels: Sequence[str] | None) -> list[int]:
         if channels is None:
@@ -264,7 +257,7 @@ class Recording:
         loud = np.zeros(int(whole.sum()), dtype=bool)
         for index in self._judged(rows) if reject and whole.any() else ():
             loud |= self._too_loud(rows[index], starts[whole], length, level)
-        self._record(kind, starts, length, whole, loud)
+        self._tally.add(kind, starts, length, whole, loud)
         kept = np.flatnonzero(whole)[~loud]
         data = np.empty((len(kept), len(rows), length))
         for index, row in enumerate(rows if kept.size else ()):
@@ -273,12 +266,3 @@ class Recording:
             data -= data[..., level].mean(axis=-1, keepdims=True)
         names = tuple(self.channels[row] for row in rows)
         return Epochs(data, times, events.iloc[kept].reset_index(drop=True), names)
-
-    def _record(
-        self, kind: str, starts: IntArray, length: int, whole: BoolArray, loud: BoolArray
-    ) -> None:
-        reasons = np.full(len(starts), _LOST, dtype=object)
-        reasons[whole] = np.where(loud, _LOUD, _KEPT)
-        fates = self._fates.setdefault(kind, {})
-        for start, reason in zip(starts.tolist(), reasons, strict=True):
-            fates[start, length] = fates.get((start, length)) or reason

@@ -7,6 +7,7 @@ from analysis.pipeline.group import Group
 from analysis.pipeline.section import Section
 from analysis.reliability import DEFAULT_FORM, icc_table
 from analysis.report import plots
+from analysis.report.content import Finding
 
 _MOST_SHOWN = 18
 # Chosen before the data are seen: showing each measure's best channel would flatter it.
@@ -41,12 +42,29 @@ def add_reliability(group: Group, section: Section) -> None:
     shown = shown.dropna(subset="icc")
     if shown.empty:
         return
+    _state(shown.iloc[0], section)
     _draw(shown.head(_MOST_SHOWN), len(default), section)
     section.methods(
         f"Test-retest reliability is {DEFAULT_FORM}, two-way absolute agreement of single "
         "sessions, with its 95% F interval, over the people who had every session.",
         "Shrout 1979",
         "McGraw 1996",
+    )
+
+
+def _state(row: pd.Series, section: Section) -> None:
+    """The recipe's first measure, which heads the report for a task with no contrast."""
+    place = "" if row["channel"] == "n/a" else f" at {row['channel']}"
+    section.finding(
+        Finding(
+            f"Test-retest reliability of {row['measure'].replace('_', ' ')}{place}",
+            effect_name=DEFAULT_FORM,
+            effect=row["icc"],
+            effect_low=row["ci_low"],
+            effect_high=row["ci_high"],
+            participants=row["participants"],
+            main=not any(finding.main for finding in section.content.findings),
+        )
     )
 
 
@@ -65,5 +83,5 @@ def _draw(shown: pd.DataFrame, total: int, section: Section) -> None:
         axes.hlines(rows, shown["ci_low"].clip(-1), shown["ci_high"], color=plots.COLOURS[0])
         axes.plot(shown["icc"].clip(-1), rows, "o", clip_on=False)
         places = shown["channel"].map(lambda channel: "" if channel == "n/a" else f", {channel}")
-        axes.set_yticks(rows, shown["measure"] + places)
+        axes.set_yticks(rows, shown["measure"].str.replace("_", " ") + places)
         axes.set(xlim=(-1, 1), ylim=(len(rows) - 0.4, -0.6), xlabel=DEFAULT_FORM)

@@ -17,6 +17,7 @@ from analysis.statistics import cluster_test, repeated_anova
 LEVELS = ("best", "worst")
 _WHO = ["participant", "session"]
 _STEP_S, _MARGIN_S = 0.02, 4.0
+_NEAR_ALPHA_HZ = 3.0
 _CIRCULAR = (
     "Best and worst were chosen on these same blocks, as in the paper, so they differ even "
     "where the flashes do nothing."
@@ -154,6 +155,12 @@ def _other_tasks(group: Group, sweeps: pd.DataFrame) -> pd.DataFrame:
         for key, own in rest.dropna(subset="power_db").merge(sweeps).groupby(keys):
             curve = interpolate.CubicSpline(own["frequency_hz"], own["power_db"])
             rows.append([*key, "rest", float(curve(key[-1]))])
+    flicker = group.study_table("flicker_power")
+    if not flicker.empty:
+        for key, own in flicker.dropna(subset="power_db").merge(sweeps).groupby(keys):
+            distance = (own["frequency_hz"] - key[-1]).abs()
+            if distance.min() <= _NEAR_ALPHA_HZ:
+                rows.append([*key, "SSVEP", own.loc[distance == distance.min(), "power_db"].mean()])
     return pd.DataFrame(rows, columns=[*keys, "level", "power_db"])
 
 

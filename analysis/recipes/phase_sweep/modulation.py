@@ -52,9 +52,9 @@ def measure(recording: Recording, sweep: Sweep, results: Results) -> None:
         pd.DataFrame(rows),
         description="depth_db is the peak-to-trough height of a cosine at the alpha peak; "
         "chance_db and p come from shuffling the blocks. modulation_hz is the function's frequency "
-        "by a 1024-point FFT, fitted_hz by least squares. best and worst are targets (ms or "
+        "by least squares, fft_hz by a 1024-point FFT. best and worst are targets (ms or "
         "degrees) with the most and least power.",
-        units=dict.fromkeys(("alpha_peak_hz", "modulation_hz", "fitted_hz"), "Hz")
+        units=dict.fromkeys(("alpha_peak_hz", "modulation_hz", "fft_hz"), "Hz")
         | dict.fromkeys(("depth_db", "chance_db", "best_db", "worst_db"), "dB"),
     )
     for row in rows:
@@ -75,7 +75,7 @@ def _describe(
         "series": series,
         "channel": sweep.channel,
         "alpha_peak_hz": sweep.alpha_hz,
-        **dict.fromkeys(("modulation_hz", "fitted_hz", "depth_db", "chance_db", "p"), np.nan),
+        **dict.fromkeys(("modulation_hz", "fft_hz", "depth_db", "chance_db", "p"), np.nan),
         "best": means.idxmax(),
         "worst": means.idxmin(),
         "best_db": means.max(),
@@ -84,7 +84,7 @@ def _describe(
     if is_lag(series):
         with suppress(InputError):  # Too few lags to have a frequency.
             fit = modulation_function(blocks["target"] / 1e3, blocks["power_db"])
-            row |= {"modulation_hz": fit.fft_frequency_hz, "fitted_hz": fit.frequency_hz}
+            row |= {"modulation_hz": fit.frequency_hz, "fft_hz": fit.fft_frequency_hz}
     if len(blocks) >= _FEWEST_BLOCKS and len(means) > 1:
         # A fitted depth is positive even for noise; the blocks' random order says by how much.
         power = (blocks["power_db"] - blocks["power_db"].mean()).to_numpy()

@@ -14,12 +14,14 @@ _FEWEST = 4
 
 def summarise(group: Group, section: Section) -> None:
     fits = group.table("modulation")
-    # Uneven lags have no FFT.
-    fits["modulation_hz"] = fits["modulation_hz"].fillna(fits["fitted_hz"])
     fits = fits[~fits["series"].str.endswith("sham")].dropna(subset="modulation_hz")
     if fits.empty:
         return
-    fits = fits.groupby(["participant", "session"], sort=False)[_AXES].mean().reset_index()
+    fits = (
+        fits.groupby(["participant", "session"], sort=False)[[*_AXES, "fft_hz"]]
+        .mean()
+        .reset_index()
+    )
     fits["outlier"] = mad_outliers(fits["modulation_hz"].to_numpy())
     kept = fits[~fits["outlier"]]
     if outliers := int(fits["outlier"].sum()):
@@ -28,6 +30,11 @@ def summarise(group: Group, section: Section) -> None:
             "are left out of the correlation with the alpha peak."
         )
     _correlate(_TITLE, kept.groupby("participant")[_AXES].mean(), section, main=True)
+    published = fits.assign(modulation_hz=fits["fft_hz"]).dropna()
+    if len(published):  # Uneven lags have no FFT.
+        published = published[~mad_outliers(published["modulation_hz"].to_numpy())]
+        people = published.groupby("participant")[_AXES].mean()
+        _correlate("The same, with the frequency by FFT as published", people, section)
     days = [
         (session, _correlate(f"{_TITLE}, session {session}", rows, section))
         for session in (group.sessions if len(group.sessions) > 1 else ())
@@ -50,7 +57,8 @@ def summarise(group: Group, section: Section) -> None:
         )
     _draw(fits, section)
     section.methods(
-        "The function's frequency was found by a 1024-point FFT (5–20 Hz) and correlated with the "
+        "The function's frequency (5–20 Hz) was found by least squares, and by a 1024-point FFT, "
+        "which is biased over so few cycles. It was correlated with the "
         "alpha peak over people, leaving out frequencies past three scaled median absolute "
         "deviations; sessions were compared by Fisher's z."
     )

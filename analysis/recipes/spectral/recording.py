@@ -188,7 +188,9 @@ def _synchrony(recording: Recording, conditions: dict[str, pd.DataFrame], result
     pairs = pd.DataFrame(combinations(channels, 2), columns=["channel_a", "channel_b"])
     scalp = [channels[row] for row in on_scalp(channels)] or channels
     of_scalp = pairs.isin(scalp).all(axis=1).to_numpy()
-    clean = {condition: recording.clean_samples(spans) for condition, spans in conditions.items()}
+    inside = {name: recording.clean_samples(spans, []) for name, spans in conditions.items()}
+    clean = np.array([recording.clean_samples(channels=[channel]) for channel in channels])
+    least = recording.settings.spectra.window_s * recording.sfreq
     for band, edges in recording.settings.spectra.plv_bands_hz.items():
         if edges[1] >= recording.sfreq / 2:
             recording.note(f"No {band} PLV: the recording only reaches {recording.sfreq / 2:g} Hz.")
@@ -197,17 +199,18 @@ def _synchrony(recording: Recording, conditions: dict[str, pd.DataFrame], result
         analytic = np.empty(recording.data.shape, dtype=np.complex64)
         for row, samples in zip(analytic, recording.data, strict=True):
             row[:] = analytic_signal(samples, recording.sfreq, edges)
-        for condition, good in clean.items():
-            if good.sum() < recording.settings.spectra.window_s * recording.sfreq:
-                recording.note(f"No PLV in {condition}: the channels are never all clean at once.")
-                continue
-            plv = phase_locking_value(analytic[:, good])[np.triu_indices(len(channels), 1)]
+        analytic[~clean] = np.nan
+        for condition, times in inside.items():
+            phases = analytic[:, times]
+            # Over a handful of samples any two channels look locked.
+            phases[clean[:, times].sum(axis=1) < least] = np.nan
+            plv = phase_locking_value(phases)[np.triu_indices(len(channels), 1)]
             results.table(
                 "plv",
                 pairs.assign(condition=condition, band=band, plv=plv)[
                     ["condition", "band", "channel_a", "channel_b", "plv"]
                 ],
-                description="Phase-locking value of each channel pair over the clean samples.",
+                description="PLV of each channel pair over the samples clean in both.",
             )
             name = f"plv_{band}_{condition}"
             results.measure(name, pd.Series(plv[of_scalp]).mean(), "")
