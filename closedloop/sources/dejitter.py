@@ -12,12 +12,13 @@ import numpy as np
 
 from photic.arrays import FloatArray
 
-WINDOW_S = 0.5
-HOLD_S = 0.1
+_WINDOW_S = 0.5
+_HOLD_S = 0.1
+_HOLD_ARRIVALS = 3
 _GIVE_UP_S = 0.6  # Samples are not held longer than this for a stream that has gone quiet.
 _FIT_WINDOWS = 60
 _LOOK_AHEAD_S = 10.0
-_SET_BACK_S = 0.1  # A smaller step back is smoothed away; a larger one is a clock being set.
+_SET_BACK_S = 0.02  # A smaller step back is smoothed away; a larger one is a clock being set.
 _LEAST_JITTER_S = 0.002
 _FASTEST_SLEW = 0.1
 
@@ -50,7 +51,7 @@ def measure_period(stamps: FloatArray, sfreq: float) -> float:
 
 
 def window_size(sfreq: float) -> int:
-    return max(round(WINDOW_S * sfreq), 2)
+    return max(round(_WINDOW_S * sfreq), 2)
 
 
 class Dejitter:
@@ -80,6 +81,8 @@ class Dejitter:
         self._pending = np.empty(0)
         self._broken = False
         self._hold: tuple[float, float, int] | None = None  # Since when, how far off, how many.
+        self._arrivals_in_hold = 0
+        self._shifted = False
         self._judged = 0  # This many pending samples have waited long enough.
 
     @property
@@ -117,9 +120,11 @@ class Dejitter:
 
     def _waited(self, step: float, now: float, *, fresh: bool) -> bool:
         if self._hold is None or 0 < step < self._hold[1] - self._tolerance:  # Still catching up.
-            self._hold = (now, step, self.held)
+            self._hold, self._arrivals_in_hold = (now, step, self.held), 0
         since, _, count = self._hold
-        if now - since < (HOLD_S if fresh else _GIVE_UP_S):
+        self._arrivals_in_hold += fresh
+        confirmed = fresh and self._arrivals_in_hold >= _HOLD_ARRIVALS
+        if now - since < (_HOLD_S if confirmed else _GIVE_UP_S):
             return False
         self._hold, self._judged = None, count
         return True
@@ -159,12 +164,18 @@ class Dejitter:
     def _refit(self) -> None:
         floor = _floor(self._residuals)
         self._peaks.append(float(self._residuals.max()) - floor)
-        if self._residuals.min() > self._shift_tolerance:
+        self._slew = 0.0
+        # Beyond the tolerance, these samples were let go only because the stream caught up.
+        burst = floor > self._tolerance
+        shifted = not burst and bool(self._residuals.min() > self._shift_tolerance)
+        if shifted and self._shifted:
             self._step(floor)  # A dropout too short to stand out from the jitter at once.
-        else:
+            shifted = False
+        elif not (burst or shifted):
             if floor < -self._shift_tolerance:
                 self._forget_points()
             self._follow(floor)
+        self._shifted = shifted
         self._wander.append(abs(floor))
         self._set_tolerances()
 
@@ -183,9 +194,11 @@ class Dejitter:
         self._slew = min(max(-self._lag / self._size, -limit), limit)
 
     def _set_tolerances(self) -> None:
-        peak = median(self._peaks)
-        exact = peak < 0.02 * self.period  # Stamps counted by the amplifier show one lost sample.
+        peak, wander = median(self._peaks), median(self._wander)
+        exact = (
+            max(peak, wander) < 0.02 * self.period
+        )  # Stamps counted by the amplifier show one lost sample.
         least = max(0.6 * self.period, 0.0 if exact else _LEAST_JITTER_S)
-        self._tolerance = max(least, 2 * peak)
-        self._shift_tolerance = max(least, min(6 * median(self._wander), self._tolerance))
+        self._tolerance = max(least, 2 * peak, 8 * wander)
+        self._shift_tolerance = max(least, 6 * wander)
         self._set_back = max(_SET_BACK_S, self._tolerance)

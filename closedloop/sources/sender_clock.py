@@ -9,7 +9,9 @@ from photic.arrays import FloatArray
 
 # A sample's age is the time from its stamp to its arrival.
 _PLAUSIBLE_AGES_S = (-0.25, 1.0)
-_DRIFT_S = 0.1
+_TOO_EARLY_S = 0.01  # No sample arrives before it is taken,
+_TOO_LATE_S = 0.05  # but a network can slow down.
+_LEAST_GAP_S = 0.1  # At a jump of the clock, arrivals cannot show a shorter dropout.
 _UPDATE_S = 1.0
 _FASTEST_SLEW = 0.1
 
@@ -57,11 +59,11 @@ class SenderClock:
 
     def _cross_break(self, step_back: float, delay: float) -> None:
         by_arrival = delay - self._usual_age
-        if step_back <= 0 and by_arrival > self._offset - _DRIFT_S:
+        if step_back <= 0 and not self._too_early(delay - self._offset):
             return  # Time really passed.
         self._distrust("jumped")
         unbroken = self._offset + step_back
-        self._offset = by_arrival if by_arrival > unbroken + _DRIFT_S else unbroken
+        self._offset = by_arrival if by_arrival > unbroken + _LEAST_GAP_S else unbroken
         self._delays.clear()
         self._least_delay = float("inf")
 
@@ -70,12 +72,16 @@ class SenderClock:
         self._least_delay = float("inf")
         if self._trusted:
             target = self._lsl_offset()
-            drift = min(self._delays) - self._usual_age - target
-            if len(self._delays) == self._delays.maxlen and abs(drift) > _DRIFT_S:
+            age = min(self._delays) - target
+            seen_enough = len(self._delays) == self._delays.maxlen
+            if self._too_early(age) or (seen_enough and age > self._usual_age + _TOO_LATE_S):
                 self._distrust("drift away from LSL's clock")
         if not self._trusted:
             target = min(self._delays) - self._usual_age
         self._slope = min(max((target - self._offset) / _UPDATE_S, -_FASTEST_SLEW), _FASTEST_SLEW)
+
+    def _too_early(self, age: float) -> bool:
+        return age < min(self._usual_age, 0.0) - _TOO_EARLY_S
 
     def _distrust(self, how: str) -> None:
         if self._trusted:

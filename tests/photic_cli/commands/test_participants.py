@@ -1,0 +1,66 @@
+import io
+
+import pytest
+
+from participants.people import enrolled, screening_of
+from participants.study import Study
+from tests.support.runs import finish_run
+
+
+@pytest.fixture
+def study(tmp_path):
+    return Study.create(tmp_path / "study")
+
+
+@pytest.fixture
+def command(photic, study, monkeypatch):
+    def run(*words, typed=""):
+        monkeypatch.setattr("sys.stdin", io.StringIO(typed))
+        return photic("participants", *words, "--study", study.root)
+
+    return run
+
+
+def test_the_list_shows_screening_what_is_done_and_what_is_next(command, study):
+    assert command("add")[:2] == (0, "01\n")
+    (study.root / "plan.csv").write_text("session,paradigm\n1,rest\n1,ssvep\n")
+    finish_run(study)
+    assert command()[1].splitlines()[1].split("  ") == [
+        *("01", "", "", "", "", " not screened", "not screened", "ses-1: ssvep", "ses-1: rest")
+    ]
+    assert [line.split()[1:3] for line in command("list", "01")[1].splitlines()[2:]] == [
+        ["rest", "done"],
+        ["ssvep", "to"],
+    ]
+
+
+def test_an_interview_asks_again_after_an_answer_it_cannot_read(command, study):
+    status, out, err = command("screen", "01", typed="no\nperhaps\nn\nno\nno\n35\n")
+    assert (status, screening_of(study, "01").light) == (0, True)
+    assert "light passed" in out
+    assert "neither yes nor no" in err
+
+
+def test_an_interview_cut_short_records_nothing(command, study):
+    assert command("screen", "01", "--tms", typed="no\nno\nno\nno\n35\n")[0] == 2
+    assert screening_of(study, "01").light is None
+
+
+def test_the_printed_form_can_be_filled_in_and_completed_by_flags(command, study, tmp_path):
+    form = tmp_path / "form.csv"
+    form.write_text(command("questions")[1])
+    assert command("screen", "01", "--answers", form)[0] == 2
+    form.write_text(form.read_text().replace(",,", ",no,").replace("score,no", "score,"))
+    assert "light incomplete" in command("screen", "01", "--answers", form)[1]
+    command("screen", "01", "--answers", form, "--answer", "anxiety_score=61")
+    assert (screening_of(study, "01").light, screening_of(study, "01").tms) == (False, True)
+
+
+@pytest.mark.parametrize(
+    ("flags", "typed", "status"),
+    [((), "y\n", 1), ((), "", 2), ((), "01\n", 0), (("--yes",), "", 0)],
+)
+def test_withdrawal_needs_confirmation(command, study, flags, typed, status):
+    finish_run(study)
+    assert command("withdraw", "01", *flags, typed=typed)[0] == status
+    assert enrolled(study) == (["01"] if status else [])
