@@ -1,0 +1,1 @@
+"""What the recipes of the stimulation paradigms have in common."""

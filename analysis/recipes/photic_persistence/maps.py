@@ -1,0 +1,100 @@
+"""Morlet maps of occipital power through a block."""
+
+import numpy as np
+import pandas as pd
+
+from analysis.measures import morlet_power
+from analysis.pipeline import Group, Recording, Results, Section
+from analysis.recipes._stimulation.curves import gather_curves, keep_curves, labels_of
+from analysis.recipes._stimulation.design import in_order
+from analysis.recipes._stimulation.point_tests import Correction, compare_points
+from analysis.recipes._stimulation.power import decibels, mean_known
+from analysis.recipes._stimulation.scalp import Excerpts
+from analysis.recipes.photic_persistence.stages import Stages
+from analysis.report import plots
+from photic.arrays import FloatArray
+
+PERMUTATIONS = 1000
+_FREQUENCIES = np.arange(1.0, 51.0)
+_CYCLES = np.geomspace(4, 10, len(_FREQUENCIES))
+_CORRECTIONS: tuple[Correction, ...] = ("cluster", "pixel")
+_PAD_S = 3
+_KEPT_HZ = 25
+
+
+def measure(recording: Recording, stages: Stages, results: Results) -> None:
+    eeg, maps = Excerpts(recording, recording.occipital()), {}
+    kept = 0.45 * recording.sfreq > _FREQUENCIES
+    for condition, blocks in stages.flicker.groupby("condition"):
+        first = -int(stages.before["duration"][blocks.index].min() + 1e-3)
+        last = int((blocks["duration"] + stages.after["duration"][blocks.index]).min() + 1e-3)
+        times = pd.Index(np.arange(first, last) + 0.5, name="time_s")
+        # The last second before the flicker is left out, since the wavelets reach into it.
+        baseline = (times < -1) & (times > -1 - stages.window_s)
+        levels = np.array([_levels(eeg, onset, first, last, kept.sum()) for onset in blocks.onset])
+        change = mean_known(levels - mean_known(levels[..., baseline], -1)[..., None])
+        rows = pd.Index(_FREQUENCIES[kept], name="frequency_hz")
+        maps[condition] = pd.DataFrame(change, rows, times)
+    keep_curves(results, "maps", pd.concat(maps, names=["condition"]).sort_index(axis=1))
+
+
+def _levels(eeg: Excerpts, onset: float, first: int, last: int, count: int) -> FloatArray:
+    """(frequencies, seconds) in dB. Each second is logged alone, so that all are equally biased."""
+    times, samples = eeg.cut(onset, first - _PAD_S, last + _PAD_S)
+    step = max(1, int(eeg.sfreq // _KEPT_HZ))
+    power = morlet_power(samples, eeg.sfreq, _FREQUENCIES[:count], _CYCLES[:count], decimate=step)
+    edges = np.searchsorted(times[::step], np.arange(first, last + 1))
+    return decibels(np.add.reduceat(power.mean(axis=0), edges, axis=-1)[:, :-1] / np.diff(edges))
+
+
+def summarise(group: Group, section: Section) -> None:
+    maps, design = gather_curves(group, "maps"), group.table("persistence")
+    for condition in in_order(labels_of(maps, "condition")):
+        own = maps.xs(condition, level="condition").dropna(axis=1, how="all").sort_index()
+        if own.empty:
+            continue
+        title = f"Occipital power through {condition}"
+        tests = [
+            compare_points(
+                group,
+                section,
+                title,
+                own,
+                correction=correction,
+                permutations=PERMUTATIONS,
+                unit="dB",
+                start=0,
+            )
+            for correction in _CORRECTIONS
+        ]
+        table = tests[0].table[["row", "point", "difference"]]
+        table = table.set_axis(["frequency_hz", "time_s", "change_db"], axis=1)
+        table = table.assign(
+            p_cluster=tests[0].table.p_corrected, p_pixel=tests[1].table.p_corrected
+        )
+        ends = 0, design.loc[design["condition"] == condition, "flicker_s"].median()
+        caption = "Flicker runs between the dashed lines. Outlined: corrected p < 0.05."
+        with section.figure(
+            f"map_{condition}", title, table, caption=caption, panels=(1, 2)
+        ) as panels:
+            for axes, test, correction in zip(panels, tests, _CORRECTIONS, strict=True):
+                plots.heatmap(
+                    axes,
+                    test.mean,
+                    test.mean.columns,
+                    test.mean.index,
+                    xlabel="Time from flicker onset (s)",
+                    ylabel="Frequency (Hz)",
+                    label="Power against before (dB)",
+                    outline=test.significant,
+                )
+                for time in ends:
+                    axes.axvline(time, color=plots.INK, linewidth=0.7, linestyle="--")
+                axes.set_title(f"{correction.capitalize()}-corrected")
+    section.methods(
+        "Morlet power (1–50 Hz, 4–10 cycles) at the occipital channels was averaged in 1 s bins "
+        "and expressed in dB from the window before the flicker. Maps were tested over people by "
+        f"up to {group.permutations(PERMUTATIONS):,} sign permutations, corrected by cluster mass "
+        "and, separately, by the most extreme pixel.",
+        "Maris 2007",
+    )

@@ -1,0 +1,175 @@
+"""The group's reaction times, by Bayesian estimation, and its alpha in real and faux series."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from analysis.pipeline import Finding, Group, Section
+from analysis.pipeline.section import FEWEST_PEOPLE
+from analysis.recipes._stimulation.design import alpha_first
+from analysis.recipes._stimulation.power import POWER_UNIT
+from analysis.recipes.reaction_time.trials import after_what, by_set, draw_sets
+from analysis.report import plots
+from analysis.statistics import best
+from photic.tables import NonNegative
+
+_WHO = ["participant", "session"]
+_VERDICTS = {
+    "different": "The effect is credibly not zero",
+    "equivalent": "The effect is practically zero",
+    "undecided": "Undecided",
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """`rope` is the half-width of the region of practical equivalence, as an effect size."""
+
+    rope: NonNegative = 0.1
+
+
+def summarise(group: Group, section: Section) -> None:
+    series, trials = group.table("reaction_series"), group.table("reaction_times")
+    real = series[(series["stage"] == "after") & (series["series"] == "real")]
+    _changes(group, section, real, trials)
+    for hz in alpha_first(real["frequency_hz"]):
+        title = f"Trend of reaction time through the series after {after_what(hz)}"
+        rows = real[real["frequency_hz"] == hz]
+        section.effect(title, rows, value="trend_ms", unit="ms per quarter")
+    counts = ["probes", "hits", "misses", "anticipations", "faux_presses"]
+    totals = series.groupby(["stage", "series"], sort=False)[counts].sum()
+    section.show("Answers, summed over people", totals.reset_index())
+    if (sets := by_set(trials)).size:
+        means = plots.summary(sets, by=["when", "set"], value="rt_ms")
+        title, caption = "Reaction time through a series", "Mean and 95% interval over people."
+        with section.figure("sets", title, means, caption=caption) as axes:
+            draw_sets(axes, means, "mean")
+    section.methods(
+        "Each series gave its median reaction time, without misses and anticipations. People's "
+        "mean changes were estimated by Kruschke's BEST, with a region of practical equivalence "
+        f"of ±{group.options.rope:g} in effect size, and also t-tested. The trend is the slope of "
+        "the medians of a series' four quarters.",
+        "Streicher 2020",
+        "Kruschke 2013",
+    )
+    _alpha(group, section, series.dropna(subset="alpha_db"))
+
+
+def _changes(group: Group, section: Section, real: pd.DataFrame, trials: pd.DataFrame) -> None:
+    changed = real.dropna(subset="change_ms")
+    frequencies = alpha_first(changed["frequency_hz"])
+    for hz in frequencies:
+        rows, main = changed[changed["frequency_hz"] == hz], hz == frequencies[0]
+        baseline = " or ".join(rows["baseline"].unique())
+        title = f"Reaction time after {after_what(hz)}, against {baseline}"
+        _estimate(group, section, title, rows, "change_ms", main=main)
+        if group.settings.statistics.pooled_trials:
+            _pooled(group, section, title, rows, trials)
+    column = "change_ms" if frequencies else "median_ms"
+    if not frequencies:
+        section.note("No answered series has a baseline: a series before it, or one after rest.")
+    means = real.dropna(subset=column).groupby(["frequency_hz", *_WHO])[[column]].mean()
+    frequencies = alpha_first(means.index.unique("frequency_hz"))
+    for first, other in product(frequencies[:1], frequencies[1:]):
+        what = "Change of reaction time" if len(changed) else "Reaction time"
+        title = f"{what}, {after_what(first)} against {after_what(other)}"
+        difference = (means.loc[first] - means.loc[other]).reset_index()
+        _estimate(group, section, title, difference, column, main=changed.empty)
+    if len(changed):
+        changed = changed.assign(after=changed["frequency_hz"].map(after_what))
+        table = plots.summary(changed, by=["after"], value="change_ms")
+        caption = "Each person, and the mean with its 95% interval. Above 0 is slower."
+        with section.figure("change", "Change of reaction time", table, caption=caption) as axes:
+            axes.axhline(0, color=plots.INK, linewidth=0.6)
+            order = [after_what(hz) for hz in frequencies]
+            plots.paired(axes, changed, x="after", y="change_ms", ylabel="Change (ms)", order=order)
+
+
+def _estimate(
+    group: Group, section: Section, title: str, rows: pd.DataFrame, value: str, *, main: bool
+) -> None:
+    section.effect(title, rows, value=value, unit="ms", main=main)
+    people = rows.groupby(_WHO)[value].mean().groupby("participant").mean().dropna()
+    _bayesian(group, section, f"{title} (BEST)", [people], len(people), main=main)
+
+
+def _pooled(
+    group: Group, section: Section, title: str, rows: pd.DataFrame, trials: pd.DataFrame
+) -> None:
+    """Streicher's own form: every hit after the flicker against every hit of the baseline."""
+    hits = trials[trials["outcome"] == "hit"]
+    own = hits.merge(rows[[*_WHO, "block"]])
+    baseline = own[own["stage"] == "before"]
+    baseline = baseline if len(baseline) else hits[hits["frequency_hz"] == 0]
+    # Whole milliseconds repeat, which makes the likelihood of thousands of trials cheap.
+    samples = [each["rt_ms"].round() for each in (own[own["stage"] == "after"], baseline)]
+    caveat = " Pooled trials are not independent, so this overstates the evidence about people."
+    people = own["participant"].nunique()
+    _bayesian(group, section, f"{title} (BEST, trials pooled)", samples, people, caveat=caveat)
+
+
+def _bayesian(
+    group: Group,
+    section: Section,
+    title: str,
+    samples: list[pd.Series],
+    people: int,
+    *,
+    main: bool = False,
+    caveat: str = "",
+) -> None:
+    if any(len(sample) < FEWEST_PEOPLE or not np.ptp(sample) for sample in samples):
+        return
+    found = best(*samples, rope=group.options.rope, seed=group.seed)
+    verdict = _VERDICTS[found.decision] if found.converged else "The chains did not converge"
+    section.finding(
+        Finding(
+            title,
+            found.difference,
+            *found.hdi,
+            "ms",
+            "d",
+            found.effect_size,
+            *found.effect_hdi,
+            participants=people,
+            test="Posterior median and 95% HDI",
+            statement=f"{verdict}: {found.in_rope:.1%} of the posterior is in the ROPE.{caveat}",
+            main=main,
+        )
+    )
+    about = {"finding": title, "decision": found.decision, "in_rope": found.in_rope}
+    section.table(
+        "reaction_best",
+        found.summary.assign(**about)[[*about, *found.summary]],
+        description="Each posterior (mu and sigma in ms), with R-hat and effective sample size.",
+    )
+
+
+def _alpha(group: Group, section: Section, series: pd.DataFrame) -> None:
+    if series.empty:
+        return
+    after = series[series["stage"] == "after"]
+    for hz in alpha_first(after["frequency_hz"]):
+        rows = series[series["frequency_hz"] == hz]
+        real = rows[rows["series"] == "real"]
+        for words, frame, by, a, b in (
+            ("real against faux", rows[rows["stage"] == "after"], "series", "real", "faux"),
+            ("real against before", real, "stage", "after", "before"),
+        ):
+            if {a, b} <= set(frame[by]):
+                title = f"Alpha ahead of probes after {after_what(hz)}, {words}"
+                section.contrast(title, frame, value="alpha_db", by=by, a=a, b=b, unit="dB")
+    names = series["frequency_hz"].map(after_what) + ", " + series["series"]
+    series = series.assign(probes=("after " + names).where(series["stage"] == "after", "before"))
+    series = series.sort_values(["stage", "frequency_hz", "series"], ascending=False)
+    table = plots.summary(series, by=["probes"], value="alpha_db")
+    caption = "Each person, and the mean with its 95% interval."
+    with section.figure("alpha", "Occipital alpha ahead of probes", table, caption=caption) as axes:
+        plots.paired(axes, series, x="probes", y="alpha_db", ylabel=f"Power ({POWER_UNIT})")
+    low, high = group.settings.spectra.alpha_hz
+    section.methods(
+        f"Occipital power at {low:g}–{high:g} Hz was taken from 1 s to 50 ms before each probe, "
+        "and averaged in dB."
+    )
