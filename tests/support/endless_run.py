@@ -11,7 +11,7 @@ from pathlib import Path
 
 from closedloop.stream import StreamInfo
 from participants.study import Study
-from tests.support.runs import START, counting, start_run
+from tests.support.written_runs import START, counting, start_run
 
 SFREQ, CHANNELS, PACKET = 1000, 33, 20
 

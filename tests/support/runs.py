@@ -1,49 +1,52 @@
-"""Small runs written straight to a study. Channel 0 holds each sample's number, in µV."""
+"""Short ways to run a paradigm in a test."""
 
-import numpy as np
+import csv
+from pathlib import Path
 
-from closedloop.stream import Chunk, StreamInfo
-from participants.study import RunRecord
-
-INFO = StreamInfo("amp", ("O1", "Oz", "O2"), 250.0, "FCz")
-START = 1000.0
-
-
-def start_run(study, participant="01", session="1", task="rest", **options):
-    defaults = {
-        "stream": INFO,
-        "start": START,
-        "record": RunRecord(paradigm=task, seed=1),
-        "columns": {"block": "The block's number.", "condition": "Its label."},
-        "planned_seconds": 10,
-        "line_frequency": 50,
-        "threaded": False,
-    }
-    return study.start_run(participant, session, task, **(defaults | options))
+from paradigms.engine import load_paradigm, run_paradigm
+from participants.people import QUESTIONS, record_screening
+from participants.study import Study
+from tests.support.fake_window import FakeWindow
 
 
-def counting(first, stop, *, rate=INFO.sfreq, shift=0.0, after_gap=False, channels=3):
-    """Samples `first` to `stop` of a stream that began at START."""
-    numbers = np.arange(first, stop)
-    return Chunk(np.tile(numbers * 1e-6, (channels, 1)), START + shift + numbers / rate, after_gap)
+def write_conditions(path, rows):
+    with Path(path).open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, dict.fromkeys(name for row in rows for name in row))
+        writer.writeheader()
+        writer.writerows(rows)
+    return path
 
 
-def counts(run):
-    """Channel 0 as it was stored."""
-    return np.round(run.read_eeg()[1][0] * 1e6, 2)
+def run(study, name, rows=None, **options):
+    """Run a paradigm on `rows`, or on its shipped conditions, and return the outcome."""
+    options = {"participant": "01", "session": "1", "seed": 1} | options
+    if rows:
+        code = Path(study) / "code"
+        code.mkdir(parents=True, exist_ok=True)
+        options["conditions"] = write_conditions(code / f"{name}.csv", rows)
+    return run_paradigm(load_paradigm(name), study=study, **options)
 
 
-def finish_run(study, *place, **options):
-    """A finished run of one second."""
-    with start_run(study, *place, **options) as writer:
-        writer.add_samples(counting(0, 250))
-        writer.add_event(START + 0.5, "flash")
-        writer.update_record(status="finished")
-    return writer.files
+def simulate(study, name, rows=None, **options):
+    """The files of a fast simulated run."""
+    return run(study, name, rows, simulate=True, fast=True, **options).files
 
 
-def read_with_mne_bids(study, run):
-    import mne_bids
+def clear(study, participant="01"):
+    """Put a passed screening on record."""
+    answers = {question.key: 30 if question.kind == "number" else False for question in QUESTIONS}
+    record_screening(Study.create(study), participant, answers)
 
-    path = mne_bids.BIDSPath(run.participant, run.session, run.task, run=run.run, root=study.root)
-    return mne_bids.read_raw_bids(path.update(datatype="eeg"), verbose="error")
+
+def unattended(monkeypatch, operator=None, frame_period=1 / 60):
+    """Let a real rig run with no display. Returns the list of windows that get opened."""
+    opened = []
+
+    def open_window(clock, **options):
+        kind = type("Window", (FakeWindow,), {"frame_period": frame_period, "operator": operator})
+        opened.append(kind(clock, **options))
+        return opened[-1]
+
+    monkeypatch.setattr("paradigms.engine.rig.Window", open_window)
+    monkeypatch.setattr("paradigms.engine.briefing.CHECK_SECONDS", 0.1)
+    return opened

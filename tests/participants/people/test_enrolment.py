@@ -5,7 +5,7 @@ import pytest
 
 from participants.people import add_participant, counterbalanced, enrolled, next_id, withdraw
 from photic.errors import InputError
-from tests.support.runs import finish_run
+from tests.support.written_runs import finish_run
 
 
 def test_ids_count_up_and_a_withdrawn_one_is_not_offered_again(study):

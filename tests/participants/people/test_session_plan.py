@@ -3,7 +3,7 @@ import pytest
 from participants.people import Step, next_step, progress
 from participants.study import RunRecord
 from photic.errors import InputError
-from tests.support.runs import finish_run, start_run
+from tests.support.written_runs import finish_run, start_run
 
 
 @pytest.fixture(autouse=True)

@@ -3,7 +3,7 @@ import pytest
 from participants.people import enrolled, record_screening, screening_of, withdraw
 from photic.errors import InputError, StorageError
 from tests.support.bids import bids_errors
-from tests.support.runs import finish_run, start_run
+from tests.support.written_runs import finish_run, start_run
 
 
 def traces(study, word):

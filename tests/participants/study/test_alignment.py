@@ -7,7 +7,7 @@ import pytest
 
 from closedloop.stream import Chunk
 from participants.study.timeline import Timeline
-from tests.support.runs import START, counting, counts, start_run
+from tests.support.written_runs import START, counting, counts, start_run
 
 
 def rows(run, trial_type):

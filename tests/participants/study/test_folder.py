@@ -4,7 +4,7 @@ import pytest
 
 from participants.study import Calibration, RunRecord, Study, label, task_label
 from photic.errors import InputError, StorageError
-from tests.support.runs import counts, finish_run, start_run
+from tests.support.written_runs import counts, finish_run, start_run
 
 
 def snapshot(root):

@@ -9,7 +9,7 @@ import pytest
 from photic.errors import StorageError
 from tests.support.bids import bids_errors
 from tests.support.endless_run import CHANNELS, PACKET, SFREQ
-from tests.support.runs import counts, finish_run, read_with_mne_bids, start_run
+from tests.support.written_runs import counts, finish_run, read_with_mne_bids, start_run
 
 pytestmark = pytest.mark.slow
 

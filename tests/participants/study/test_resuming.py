@@ -1,5 +1,5 @@
 from participants.study import RunRecord, usable_events
-from tests.support.runs import START, start_run
+from tests.support.written_runs import START, start_run
 
 
 def write(study, script, **record):

@@ -15,7 +15,7 @@ from participants.study import RunRecord
 from participants.study import writer as writer_module
 from photic.errors import InputError, StorageError
 from tests.support.bids import bids_errors
-from tests.support.runs import (
+from tests.support.written_runs import (
     INFO,
     START,
     counting,
@@ -196,7 +196,7 @@ def test_a_failed_write_leaves_whole_samples_and_is_made_good_when_there_is_room
 import resource
 from participants.study import Study
 from photic.errors import StorageError
-from tests.support.runs import counting, start_run
+from tests.support.written_runs import counting, start_run
 writer = start_run(Study.open({str(study.root)!r}))
 writer.add_samples(counting(0, 500))
 resource.setrlimit(resource.RLIMIT_FSIZE, (10_001, -1))

@@ -4,7 +4,7 @@ import pytest
 
 from participants.people import enrolled, screening_of
 from participants.study import Study
-from tests.support.runs import finish_run
+from tests.support.written_runs import finish_run
 
 
 @pytest.fixture
