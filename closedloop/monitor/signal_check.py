@@ -1,0 +1,94 @@
+"""A look at a few seconds of EEG before a run: is anything plainly wrong?"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from closedloop.alpha import WINDOW_S, alpha_peak, rest_spectrum
+from closedloop.stream import StreamInfo
+from photic.arrays import BoolArray, FloatArray
+from photic.channels import find_channel
+from photic.errors import InputError
+
+Severity = Literal["ok", "warning", "problem"]
+
+EEG_HZ = (2.0, 40.0)
+PLAUSIBLE_VOLTS = (1e-7, 1e-3)
+NOISY_VOLTS = 1e-4
+NOISY_FACTOR = 5.0
+MAINS_VOLTS = 2e-5
+ALPHA_CHANNELS = ("Oz", "O1", "O2", "POz", "Pz")
+
+
+@dataclass(frozen=True)
+class Finding:
+    severity: Severity
+    message: str
+
+
+def check_signal(
+    info: StreamInfo,
+    samples: FloatArray,
+    *,
+    line_frequency: float | None,
+    channel: str | None = None,
+) -> list[Finding]:
+    """Check (channels, times) samples for dead and noisy channels, mains, scale and alpha.
+
+    A dead channel is a problem if it is `channel`, the one the loop follows, and else a warning.
+    """
+    if samples.shape[1] < round(WINDOW_S * info.sfreq):
+        return [Finding("problem", f"Under {WINDOW_S:g} s of EEG arrived. Check the stream.")]
+    spectra = {}
+    for index, row in enumerate(samples):
+        try:
+            frequencies, spectra[index] = rest_spectrum(row, info.sfreq)
+        except InputError:
+            continue
+    if not spectra:
+        return [Finding("problem", "Every channel is flat or missing. Check the amplifier.")]
+    live = np.isin(np.arange(len(samples)), list(spectra))
+    followed = find_channel(channel, info.channels) if channel else None
+    findings = []
+
+    def report(severity: Severity, marked: BoolArray, what: str, fix: str) -> None:
+        if marked.any():
+            names = ", ".join(np.array(info.channels)[marked])
+            findings.append(Finding(severity, f"{what}: {names}. {fix}"))
+
+    def volts(low: float, high: float) -> FloatArray:
+        inside = (frequencies >= low) & (frequencies <= high)
+        levels = np.zeros(len(samples))
+        levels[live] = [power[inside].sum() * frequencies[1] for power in spectra.values()]
+        return np.sqrt(levels)
+
+    dead: Severity = "problem" if followed is not None and not live[followed] else "warning"
+    report(dead, ~live, "Flat or missing", "Check the electrode and its lead.")
+    patchy = live & ~np.isfinite(samples).all(axis=1)
+    report("warning", patchy, "Some samples missing", "Check the amplifier's connection.")
+    level = volts(*EEG_HZ)
+    usual = float(np.median(level[live]))
+    if PLAUSIBLE_VOLTS[0] < usual < PLAUSIBLE_VOLTS[1]:
+        noisy = level > min(NOISY_VOLTS, NOISY_FACTOR * usual)
+        report("warning", noisy, "Noisy", "Lower the impedance, and ask the person to relax.")
+        for mains in [line_frequency] if line_frequency else [50.0, 60.0]:
+            humming = volts(mains - 1, mains + 1) > MAINS_VOLTS
+            report("warning", humming, f"Strong {mains:g} Hz mains", "Check ground and reference.")
+    else:
+        scale = f"The EEG measures {usual * 1e6:.3g} µV, where about 10 µV is usual."
+        findings.append(Finding("problem", f"{scale} Set eeg.unit in rig.toml."))
+    if not findings:
+        findings.append(Finding("ok", f"All channels look like EEG ({usual * 1e6:.0f} µV)."))
+    for index_or_none in (find_channel(name, info.channels) for name in ALPHA_CHANNELS):
+        if index_or_none is not None and live[index_or_none]:
+            name = info.channels[index_or_none]
+            return [*findings, _alpha_finding(samples[index_or_none], info.sfreq, name)]
+    return findings
+
+
+def _alpha_finding(samples: FloatArray, sfreq: float, name: str) -> Finding:
+    peak = alpha_peak(samples, sfreq)
+    if peak.clear:
+        return Finding("ok", f"Alpha at {name}: {peak.frequency_hz:.1f} Hz.")
+    return Finding("warning", f"No clear alpha at {name}. It should appear when the eyes close.")
