@@ -53,6 +53,8 @@ def read_any(
     if scale != 1:
         recording.samples[np.equal(recording.types, "EEG")] *= scale
     notes = (*recording.notes, *_amplitude_notes(recording))
+    if missing := sum(np.count_nonzero(~np.isfinite(channel)) for channel in recording.samples):
+        notes += (f"{missing} of its values are missing or not numbers.",)
     for note in notes:
         log.warning("%s: %s", path.name, note)
     in_order = sorted(recording.events, key=lambda event: event.onset)

@@ -106,6 +106,7 @@ class _Checker:
         for column, seen in self._labels.items():
             try:
                 text = getattr(typed, column) or ""
+                text = re.sub(r"^(\d+)[.,]0$", r"\1", text)  # pandas writes session 2 as 2.0.
                 labels.append(task_label(text) if column == "task" else label(text, column))
                 refuse_case_twin(labels[-1], seen, column)
                 seen.add(labels[-1])

@@ -1,8 +1,8 @@
 """Read the CSV files of muse-lsl: time stamps, channels in microvolts, then marker columns."""
 
-import csv
 import gzip
 import io
+import re
 import zlib
 from pathlib import Path
 
@@ -26,14 +26,16 @@ from photic.tables.reading import GZIP_SIGNATURE
 from photic.tables.spelling import name_key, quoted
 
 MAX_BYTES = 256 * MEGABYTE  # Five hours.
+_HEADER = re.compile(r'(?im)^(?=.*[,;\t])(.*[,;\t])?[ "]*timestamps?[ "]*([,;\t].*)?$')
 
 
 def read_muse(path: Path) -> Recording:
     table, notes = _read_table(path)
     markers = [name for name in table.columns if name_key(name).startswith("marker")]
     numbers = table.drop(columns=markers).apply(_as_numbers)
-    stamps, samples = numbers.iloc[:, 0].to_numpy(float), numbers.iloc[:, 1:].to_numpy(float).T
-    channels = tuple(name.strip() for name in numbers.columns[1:])
+    stamp_column = next(name for name in numbers if name_key(name).startswith("timestamp"))
+    stamps, samples = numbers.pop(stamp_column).to_numpy(float), numbers.to_numpy(float).T
+    channels = tuple(name.strip() for name in numbers.columns)
     if not np.isfinite(stamps).all():
         row = int(np.argmin(np.isfinite(stamps)))
         raise InputError(f"the time stamp of sample {row + 1} is not a number of seconds.")
@@ -64,16 +66,16 @@ def read_muse(path: Path) -> Recording:
 def _read_table(path: Path) -> tuple[pd.DataFrame, list[str]]:
     content, whole = _read_content(path)
     text = decode(content, "it").lstrip()
-    header = text[:10_000].partition("\n")[0]
-    delimiter = max(",;\t", key=header.count)
-    names = next(csv.reader([header], delimiter=delimiter), [])
-    if len(names) < 2 or name_key(names[0]) not in ("timestamps", "timestamp"):
+    header = _HEADER.search(text[:10_000])
+    if header is None:
+        first_line = quoted(text[:100].partition("\n")[0])
         raise InputError(
-            f"it is not a Muse recording: its first line is {quoted(header)}, where muse-lsl "
+            f"it is not a Muse recording: its first line is {first_line}, where muse-lsl "
             'writes "timestamps,TP9,AF7,...".'
         )
+    text, delimiter = text[header.start() :], max(",;\t", key=header[0].count)
     last_line = text[text.rfind("\n") + 1 :]
-    if last_line.strip() and (not whole or last_line.count(delimiter) < len(names) - 1):
+    if last_line.strip() and (not whole or last_line.count(delimiter) < header[0].count(delimiter)):
         text, whole = text[: -len(last_line)], False
     decimal = "," if delimiter != "," and "," in text else "."
     table = pd.read_csv(io.BytesIO(text.encode()), sep=delimiter, decimal=decimal, low_memory=False)

@@ -137,7 +137,7 @@ def test_muse_markers_stay_on_their_rows_across_a_dropout(tmp_path, caplog):
 def test_a_muse_file_saved_again_by_a_european_spreadsheet_is_the_same(tmp_path):
     text = muse_text(np.arange(600) / 256, {9: 2})
     (tmp_path / "a.csv").write_text(text)
-    (tmp_path / "b.csv").write_text(text.replace(",", ";").replace(".", ","), encoding="utf-16")
+    (tmp_path / "b.csv").write_text("sep=;\n" + text.replace(",", ";").replace(".", ","), "utf-16")
     first, second = read_any(tmp_path / "a.csv"), read_any(tmp_path / "b.csv")
     assert (first.checksum, first.events) == (second.checksum, second.events)
 
@@ -147,6 +147,12 @@ def test_a_gzip_bomb_is_refused_before_it_is_unpacked_whole(tmp_path):
     (tmp_path / "a.csv.gz").write_bytes(gzip.compress(b"0" * 2**24) * 1000)
     with pytest.raises(InputError, match="over the limit of 256 MB"):
         read_any(tmp_path / "a.csv.gz")
+
+
+def test_a_cell_that_is_no_number_is_reported_and_left_as_nan(tmp_path, caplog):
+    (tmp_path / "a.csv").write_text(muse_text(np.arange(99) / 256).replace(",7.5,", ",#REF!,"))
+    assert np.argwhere(np.isnan(read_any(tmp_path / "a.csv").samples)).tolist() == [[0, 7]]
+    assert "1 of its values are missing" in caplog.text
 
 
 def test_an_all_zero_marker_column_is_named(tmp_path, caplog):

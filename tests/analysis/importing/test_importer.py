@@ -64,7 +64,7 @@ def test_brainvision_markers_are_renamed_by_code_or_by_label(folder, bring_in):
 def test_importing_again_adds_only_what_is_new_even_under_another_name(folder, bring_in):
     bring_in("raw/a b.csv,01,1,task")
     (folder / "raw" / "a b.csv").rename(folder / "moved.csv")
-    status, _, err = bring_in("moved.csv,01,1,task", "raw/c.csv,01,1,task")
+    status, _, err = bring_in("moved.csv,01,1.0,task", "raw/c.csv,01,1,task")
     assert status == 0
     assert "1 imported, 1 already in the study" in err
     assert [run.record.source for run in runs(folder)] == ["a b.csv", "c.csv"]
