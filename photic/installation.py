@@ -13,6 +13,8 @@ def namesakes(folders: Iterable[str | Path]) -> list[str]:
     messages = []
     for folder in dict.fromkeys(Path(folder).resolve() for folder in folders):
         for name in PACKAGES if folder != ROOT else ():
+            if name == "paradigms" and (folder / "photic-location.txt").exists():
+                continue  # A study's code folder has its own, which hands over to ours.
             spec = PathFinder.find_spec(name, [str(folder)])
             # A plain folder, such as one of pictures, has no origin and hides nothing.
             if spec and spec.origin:

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Annotated
 
 import numpy as np
-from photic.tables import Between, NonNegative, read_rows
 
 from photic.errors import InputError
+from photic.tables import Between, NonNegative, read_rows
 
 # The lamp of Huang et al. (2019) gave 1074 lux at a duty of 0.128.
 NOMINAL_FULL_LUX = 1074 / 0.128

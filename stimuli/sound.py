@@ -2,17 +2,18 @@
 
 import contextlib
 import functools
+import io
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
-from photic.tables import Between
 
 from photic.arrays import FloatArray
 from photic.clock import Clock
 from photic.errors import DeviceError, InputError
+from photic.tables import Between
 from stimuli.agenda import WATCHDOG, Agenda, Due
 from stimuli.device import Device, Output, Pulse, Report
 
@@ -178,7 +179,8 @@ def _open_speaker(options: SpeakerOptions) -> Any:
 
         # Only this back end reports real onsets. Before PsychoPy 2026.2 there is no other.
         speaker.SpeakerDevice.backend = "ptb"
-        names = [entry["deviceName"] for entry in speaker.SpeakerDevice.getAvailableDevices()]
+        with contextlib.redirect_stdout(io.StringIO()):  # Psychtoolbox prints its usage notes.
+            names = [entry["deviceName"] for entry in speaker.SpeakerDevice.getAvailableDevices()]
         if not names:
             raise LookupError("the system lists no sound output")
         found = f" Found: {', '.join(names)}."

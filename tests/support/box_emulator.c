@@ -60,7 +60,9 @@ static double wall_clock(void) {
   return now.tv_sec + now.tv_nsec * 1e-9;
 }
 
-static double chip_time(void) { return start_time + (avr->cycle - start_cycle) / cycles_per_second; }
+static double chip_time(void) {
+  return start_time + (avr->cycle - start_cycle) / cycles_per_second;
+}
 
 static void note(const char *what, int value) {
   fprintf(log_file, "%s %d %llu %.7f\n", what, value, (unsigned long long)avr->cycle, chip_time());

@@ -109,6 +109,7 @@ class BoxEmulator:
             stdout=subprocess.PIPE,
             text=True,
         )
+        self._forgotten = 0
         self.pid = self._process.pid
         if "ready\n" not in self._process.stdout:
             raise RuntimeError(f"The emulator ended with status {self._process.wait()}.")
@@ -148,11 +149,17 @@ class BoxEmulator:
     def aim_photodiode_at_light(self, delay):
         return self._do(f"watch {delay}")
 
+    def forget(self):
+        """Leave what has happened so far out of the traces, and undo damage and aiming."""
+        self.damage(0)
+        self._do("watch -1")
+        self._forgotten = self._log.read_text().rfind("\n") + 1
+
     def traces(self):
         """By pin name. "received" has the bytes given to the chip, "clock" its timer's starts."""
         self._do("flush")
         rows = defaultdict(list)
-        for line in self._log.read_text().split("\n")[:-1]:
+        for line in self._log.read_text()[self._forgotten :].split("\n")[:-1]:
             name, *numbers = line.split()
             rows[name].append(numbers)
         traces = defaultdict(lambda: Trace(*np.empty((3, 0))))

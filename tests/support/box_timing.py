@@ -28,7 +28,7 @@ class Errors(NamedTuple):
 
 
 def flash_errors(count, *, clock_error=0.005, jitter=0.004, seed=0):
-    """Flashes of 1 ms, 2-5 ms apart, at four levels, every fifth with a marker."""
+    """Flashes of 1 ms, 2-4 ms apart, at four levels, every fifth with a marker at or near it."""
     rng = np.random.default_rng(seed)
     levels = rng.choice(LEVELS, count)
     with (
@@ -36,10 +36,11 @@ def flash_errors(count, *, clock_error=0.005, jitter=0.004, seed=0):
         closing(StimulusBox(clock, BoxOptions(emulator.port))) as box,
     ):
         box.permit(Clearance(light=True))
-        onsets = clock.now() + 0.3 + count * 5e-5 + rng.uniform(0.002, 0.005, count).cumsum()
+        onsets = clock.now() + 0.3 + count * 5e-5 + rng.uniform(0.002, 0.004, count).cumsum()
         for number, (onset, level) in enumerate(zip(onsets, levels, strict=True)):
             if number % 5 == 0:
-                box.schedule(Pulse(-1, Output.MARKER, onset, 0.001))
+                offset = rng.choice([0, 5e-5, 7e-4]) * rng.uniform(-1, 1)
+                box.schedule(Pulse(-1, Output.MARKER, onset + offset, 0.001))
             box.schedule(Pulse(number, Output.LIGHT, onset, 0.001, level))
         reports = poll_until(box, onsets[-1] + 0.2)
         pins = emulator.traces()

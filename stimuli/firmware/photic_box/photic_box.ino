@@ -61,7 +61,8 @@ void obey(const Command &command) {
   } else if (command.kind == ALIVE) {
     keep_alive(command.alive);
   } else if (command.kind == PULSE) {
-    accept(command.pulse, command.pulse.epoch != epoch ? CANCELLED : host_alive ? QUEUED : WATCHDOG);
+    State refusal = command.pulse.epoch != epoch ? CANCELLED : host_alive ? QUEUED : WATCHDOG;
+    accept(command.pulse, refusal);
   } else if (command.kind == MARK) {
     start_marker(command.mark);
   }

@@ -39,7 +39,7 @@ inline void set_state(Slot &slot, uint8_t state) {
 
 inline void stop_everything(State reason) {
   for (uint8_t output = 0; output < OUTPUT_COUNT; output++) {
-    if (output == TMS && running[TMS]) continue;  // A trigger that is cut short may or may not fire.
+    if (output == TMS && running[TMS]) continue;  // Cut short, it might or might not fire.
     set_output(output, 0);
     running[output] = false;
   }
@@ -77,7 +77,8 @@ inline void accept(const Pulse &pulse, State refusal) {
       pulse.duration > (uint32_t)LONGEST_PULSE) {
     state = INVALID;
   } else if (state == QUEUED && notice < LEAST_NOTICE) {
-    if (pulse.value) state = LATE; else slot.onset = now + LEAST_NOTICE;  // Better off late than on.
+    if (pulse.value) state = LATE;
+    else slot.onset = now + LEAST_NOTICE;  // Better off late than left on.
   }
   set_state(slot, state);
   if (state == QUEUED) enqueue(pulse.slot);
@@ -155,7 +156,8 @@ inline uint8_t plan_burst(Edge *burst) {
     edge.follows_closely = count && between(burst[count - 1].time, time) < us(32);
     horizon = time + GUARD;
     count++;
-    if (between(ticks(), burst[0].time) < us(60) && !edge.follows_closely && count > 1) break;
+    bool first_is_near = between(ticks(), burst[0].time) < us(60);
+    if (first_is_near && count > 1 && !edge.follows_closely) break;
   }
   return count;
 }

@@ -24,6 +24,12 @@ def test_stray_modules_are_named_but_a_folder_of_pictures_is_not(tmp_path):
 
 
 @pytest.mark.slow
+def test_a_new_study_hides_nothing(photic, tmp_path):
+    assert photic("new", tmp_path / "study")[0] == 0
+    assert namesakes([tmp_path / "study", tmp_path / "study" / "code"]) == []
+
+
+@pytest.mark.slow
 def test_the_doctor_names_a_file_that_keeps_it_from_loading(tmp_path):
     (tmp_path / "stimuli.py").write_text("raise RuntimeError('an old experiment')")
     run = subprocess.run(

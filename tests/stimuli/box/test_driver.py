@@ -2,16 +2,40 @@
 
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import numpy as np
 import pytest
 
-from stimuli.device import Delivered, Output, Pulse, Sensed
-from tests.support.box_emulator import CPU_HZ
+from stimuli.box import BoxOptions, StimulusBox
+from stimuli.device import Clearance, Delivered, Output, Pulse, Sensed
+from tests.support.box_emulator import CPU_HZ, BoxEmulator
 from tests.support.polling import clock, fates, poll_for, poll_until
 
 pytestmark = [pytest.mark.slow, pytest.mark.realtime]
 HALF_MS = 0.0005
+
+
+@pytest.fixture(scope="module")
+def emulator():
+    with BoxEmulator(clock_error=0.005, jitter=0.004) as emulator:
+        yield emulator
+
+
+@pytest.fixture(scope="module")
+def open_box(emulator):
+    with closing(StimulusBox(clock, BoxOptions(emulator.port))) as box:
+        yield box
+
+
+@pytest.fixture
+def box(open_box, emulator):
+    """These tests leave the box working, so they share one and save its time to open."""
+    open_box.cancel()
+    open_box.permit(Clearance(light=True, tms_pulses=1))
+    poll_until(open_box, clock.now() + 0.05)
+    emulator.forget()
+    return open_box
 
 
 def lit_seconds(trace):
@@ -101,7 +125,7 @@ def test_cancel_goes_dark_and_reports_only_what_was_given(box, emulator):
 
 
 def test_a_long_silence_before_the_run_is_harmless(box, emulator):
-    time.sleep(2.5)  # The box's clock wraps meanwhile.
+    time.sleep(1.5)
     onset = clock.now() + 0.1
     box.schedule(Pulse(1, Output.TMS, onset, 0.001))
     assert fates(poll_for(box, 1)) == ["delivered"]

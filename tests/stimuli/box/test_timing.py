@@ -8,7 +8,7 @@ from tests.support.box_timing import LEVELS, flash_errors
 pytestmark = [pytest.mark.slow, pytest.mark.realtime]
 
 
-@pytest.mark.parametrize(("count", "clock_error"), [(10_000, 0.005), (700, -0.005)])
+@pytest.mark.parametrize(("count", "clock_error"), [(10_000, 0.005), (800, -0.005)])
 def test_every_flash_lands_where_it_was_asked_to(count, clock_error):
     errors = flash_errors(count, clock_error=clock_error, jitter=0.004)
     assert errors.lost == 0
