@@ -11,6 +11,7 @@ from photic.arrays import FloatArray
 WINDOW_SECONDS = 5.0
 FREQUENCIES = np.arange(600, 1501) / 100
 _LENGTH = round(WINDOW_SECONDS / STEP)
+_BATCH = 4  # Windows at a time: few enough to stay in the cache.
 _WINDOW = signal.get_window("hamming", _LENGTH)  # The default of MATLAB, which the paper used.
 
 
@@ -25,10 +26,14 @@ def alpha_spectrum(eeg: FloatArray) -> FloatArray:
     """Power density at `FREQUENCIES`.
 
     It equals Welch's estimate with every window padded to 100 s. Averaging first, and
-    interpolating once through the autocorrelation, takes a tenth of the time.
+    interpolating once through the autocorrelation, is much faster.
     """
     windows = np.lib.stride_tricks.sliding_window_view(eeg, _LENGTH)[:: _LENGTH // 2]
-    spectra = fft.rfft((windows - windows.mean(1, keepdims=True)) * _WINDOW, 2 * _LENGTH)
-    autocorrelation = fft.irfft((spectra.real**2 + spectra.imag**2).mean(0))[:_LENGTH]
+    power = np.zeros(_LENGTH + 1)
+    for first in range(0, len(windows), _BATCH):
+        batch = windows[first : first + _BATCH]
+        spectra = fft.rfft((batch - batch.mean(1, keepdims=True)) * _WINDOW, 2 * _LENGTH)
+        power += (spectra.real**2 + spectra.imag**2).sum(0)
+    autocorrelation = fft.irfft(power / len(windows))[:_LENGTH]
     two_sided = 2 * _zoom()(autocorrelation).real - autocorrelation[0]
     return np.asarray(2 * STEP * np.maximum(two_sided, 0) / (_WINDOW @ _WINDOW))

@@ -63,7 +63,7 @@ def background_ticks(
         for onset in rng.integers(length, size=blink_count):
             lid = eyelid[onset : onset + len(blink)]
             np.maximum(lid, rng.uniform(0.8, 1.2) * blink, out=lid)
-        blinks = np.outer(BLINK_MAP, eyelid[:length])
+        blinks = BLINK_MAP[:, None] * eyelid[:length]
         for start in range(0, length, tick_length):
             part = np.s_[:, start : start + tick_length]
             yield Tick(noise[part], side_alpha[part], blinks[part])

@@ -1,7 +1,5 @@
 import pytest
 
-from tests.support.runs import write_conditions
-
 
 @pytest.mark.parametrize(
     ("words", "answer"),
@@ -41,8 +39,7 @@ def test_plan_names_a_mistake(photic, words, message):
 
 @pytest.mark.slow
 def test_a_simulated_pilot_says_that_it_is_one(photic, tmp_path):
-    rows = [{"eyes": eyes, "duration_s": 20} for eyes in ("open", "closed")]
-    write_conditions(tmp_path / "rest.csv", rows)
+    (tmp_path / "rest.csv").write_text("eyes,duration_s\nopen,20\nclosed,20\n")
     words = "plan", "power", "--simulate", "rest", "--conditions", tmp_path / "rest.csv"
     status, out, _ = photic(*words, "--people", 4)
     assert status == 0

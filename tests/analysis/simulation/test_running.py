@@ -7,15 +7,8 @@ pytestmark = pytest.mark.slow
 
 
 def test_simulate_writes_tables_figures_and_settings(photic, tmp_path):
-    options = [
-        "--seconds",
-        "10",
-        "--repeats",
-        "1",
-        "--set",
-        "rotation=50 --sweep lag --sweep phase_error",
-    ]
-    status, out, _ = photic("simulate", "limit_cycle", "--out", tmp_path, *options)
+    words = "--seconds 10 --repeats 1 --set rotation=50 --sweep lag --sweep phase_error"
+    status, out, _ = photic("simulate", "limit_cycle", "--out", tmp_path, *words.split())
     assert status == 0
     assert "phase_error_ranges" in out
     lags = pd.read_csv(tmp_path / "lag_sweep.tsv", sep="\t")
