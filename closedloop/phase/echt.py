@@ -1,15 +1,15 @@
 """The endpoint-corrected Hilbert transform (Schreglmann et al. 2021)."""
 
-import cmath
-
 import numpy as np
 from scipy import fft, signal
 
 from closedloop.derivation import Derivation
-from closedloop.history import History
-from closedloop.phase.estimator import Band, Estimator, confidence_from_amplitude
+from closedloop.phase.estimator import Band, confidence_from_amplitude
 from closedloop.phase.truth import band_pass
+from closedloop.phase.windowed import WindowedEstimator, working_band
 from photic.arrays import ComplexArray, FloatArray
+
+WORKING_HZ = 500.0
 
 
 def echt_kernel(band: Band, length: int) -> ComplexArray:
@@ -19,26 +19,24 @@ def echt_kernel(band: Band, length: int) -> ComplexArray:
     return np.asarray(fft.ifft(2 * response * (frequencies > 0))[::-1])
 
 
-class Echt(Estimator):
-    """Only the window's last point is used, so the transform is one dot product."""
+class Echt(WindowedEstimator):
+    """Only the window's last point is used, so the transform is one dot product.
 
-    def __init__(self, band: Band, derive: Derivation) -> None:
-        self._band = band
-        self._derive = derive
-        self._kernel = echt_kernel(
-            Band(band.sfreq, band.frequency, 2 * band.half_width), round(band.sfreq)
-        )
-        self._history = History(len(self._kernel))
+    The window is `cycles` long and the filter `widening` times as wide as the band. The filter's
+    phase shift at the centre frequency is taken out.
+    """
 
-    def push(self, samples: FloatArray) -> None:
-        self._history.push(self._derive(samples))
+    def __init__(
+        self, band: Band, derive: Derivation, *, cycles: float = 5.0, widening: float = 2.0
+    ) -> None:
+        working = working_band(band, WORKING_HZ)
+        length = round(cycles * working.sfreq / band.frequency)
+        super().__init__(band.sfreq, working, derive, length)
+        kernel = echt_kernel(working.widened(widening), length)
+        centre = np.exp(1j * band.radians_per_second * np.arange(1 - length, 1) / working.sfreq)
+        self._kernel = 2 * kernel / (kernel @ centre)
 
-    def forecast(self, lead: float = 0.0) -> tuple[complex, float]:
-        analytic = complex(self._kernel @ self._history.last(len(self._kernel)))
-        if not cmath.isfinite(analytic):
-            return 0j, 0.0
-        ahead = analytic * cmath.exp(1j * self._band.radians_per_second * lead)
-        return ahead, confidence_from_amplitude(abs(analytic))
-
-    def restart(self) -> None:
-        self._history.clear()
+    def _estimate(self, windows: FloatArray, lead: float) -> tuple[ComplexArray, FloatArray]:
+        analytic = windows @ self._kernel.real + 1j * (windows @ self._kernel.imag)
+        ahead = analytic * np.exp(1j * self._band.radians_per_second * lead)
+        return ahead, confidence_from_amplitude(np.abs(analytic))

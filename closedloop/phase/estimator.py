@@ -32,6 +32,11 @@ class Band:
                 "Choose another frequency or a narrower band."
             )
 
+    def widened(self, factor: float) -> "Band":
+        """The band `factor` times as wide, or as near to that as fits."""
+        room = 0.9 * min(self.frequency, 0.45 * self.sfreq - self.frequency)
+        return Band(self.sfreq, self.frequency, min(factor * self.half_width, room))
+
     @property
     def edges(self) -> tuple[float, float]:
         return self.frequency - self.half_width, self.frequency + self.half_width
@@ -78,14 +83,9 @@ class Estimator(ABC):
     def restart(self) -> None:
         """Forget the recent samples, after a gap. What has been learned is kept."""
 
+    @abstractmethod
     def track(self, samples: FloatArray, lead: float = 0.0) -> PhaseTrack:
         """Take in new samples, and return the forecast made at each."""
-        analytic = np.zeros(samples.shape[1], complex)
-        confidence = np.zeros(samples.shape[1])
-        for index in range(samples.shape[1]):
-            self.push(samples[:, index : index + 1])
-            analytic[index], confidence[index] = self.forecast(lead)
-        return PhaseTrack(analytic, confidence)
 
 
 def confidence_from_amplitude(amplitude: Values) -> Values:

@@ -61,14 +61,10 @@ class ZeroCrossing(Estimator):
     The amplitude is that of a sinusoid with the slope found at the crossing.
     """
 
-    def __init__(
-        self, band: Band, derive: Derivation, *, half_width: float = PUBLISHED_HALF_WIDTH_HZ
-    ) -> None:
+    def __init__(self, band: Band, derive: Derivation) -> None:
         self._band = band
         self._derive = derive
-        self._detector = CrossingDetector(
-            Band(band.sfreq, band.frequency, min(half_width, 0.9 * band.frequency))
-        )
+        self._detector = CrossingDetector(band.widened(PUBLISHED_HALF_WIDTH_HZ / band.half_width))
         self.restart()
 
     def restart(self) -> None:

@@ -1,0 +1,72 @@
+"""Filter, trim, forecast, Hilbert: the method of Chen et al. (2013) and Zrenner et al. (2020)."""
+
+import numpy as np
+from scipy import signal
+
+from closedloop.derivation import Derivation
+from closedloop.phase.estimator import Band, confidence_from_amplitude
+from closedloop.phase.truth import band_pass
+from closedloop.phase.windowed import WindowedEstimator, working_band
+from photic.arrays import ComplexArray, FloatArray
+
+WORKING_HZ = 250.0
+HILBERT_CYCLES = 2.0
+
+
+def yule_walker(rows: FloatArray, order: int) -> FloatArray:
+    """Each row's autoregressive coefficients, nearest lag first, by Levinson's recursion."""
+    length = rows.shape[1]
+    lagged = [np.einsum("ij,ij->i", rows[:, k:], rows[:, : length - k]) for k in range(order + 1)]
+    covariance = np.stack(lagged, axis=1)
+    coefficients = np.zeros((len(rows), order))
+    error = covariance[:, 0] * (1 + 1e-12)
+    for k in range(order):
+        known = coefficients[:, :k]
+        explained = np.einsum("ij,ij->i", known, covariance[:, k:0:-1])
+        reflection = (covariance[:, k + 1] - explained) / error
+        known -= reflection[:, None] * known[:, ::-1]
+        coefficients[:, k] = reflection
+        error = error * (1 - reflection**2)
+    return coefficients
+
+
+class Autoregressive(WindowedEstimator):
+    """Band-passes the window both ways, and replaces its distorted end with a forecast.
+
+    The window, the trimmed edge and the model's memory are given in cycles, and the filter is
+    `widening` times as wide as the band.
+    """
+
+    def __init__(
+        self,
+        band: Band,
+        derive: Derivation,
+        *,
+        cycles: float = 10.0,
+        edge: float = 0.3,
+        memory: float = 1.0,
+        widening: float = 2.0,
+    ) -> None:
+        working = working_band(band, WORKING_HZ)
+        cycle = working.sfreq / band.frequency
+        length = round(cycles * cycle)
+        super().__init__(band.sfreq, working, derive, length)
+        self._edge = max(round(edge * cycle), 1)
+        self._order = max(round(memory * cycle), 2)
+        self._reach = round(HILBERT_CYCLES * cycle)
+        sections = band_pass(working.widened(widening))
+        self._filter = signal.sosfiltfilt(sections, signal.detrend(np.eye(length)), padtype=None)
+        self._filter = np.ascontiguousarray(self._filter[:, : -self._edge])
+        self._hilbert = signal.hilbert(np.eye(2 * self._reach))[:, self._reach]
+
+    def _estimate(self, windows: FloatArray, lead: float) -> tuple[ComplexArray, FloatArray]:
+        filtered = windows @ self._filter
+        coefficients = yule_walker(filtered, self._order)[:, ::-1]
+        ahead = round(lead * self._band.sfreq)
+        series = np.pad(filtered, ((0, 0), (0, self._edge + ahead + self._reach - 1)))
+        for index in range(filtered.shape[1], series.shape[1]):
+            before = series[:, index - self._order : index]
+            series[:, index] = np.einsum("ij,ij->i", coefficients, before)
+        analytic = series[:, -2 * self._reach :] @ self._hilbert
+        turn = np.exp(1j * self._band.radians_per_second * (lead - ahead / self._band.sfreq))
+        return analytic * turn, confidence_from_amplitude(np.abs(analytic))
