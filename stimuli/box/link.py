@@ -19,6 +19,7 @@ SYNC_INTERVAL = 0.02
 EXCHANGES_BEFORE_USE = 60
 EXCHANGES_PER_FIT = 5
 MOST_UNANSWERED = 25  # Counted, not timed, so that a stall of this computer is not held against it.
+MOST_FAILED_WRITES = 3
 CLOCK_JUMP = 0.001
 FLASHING = "Upload stimuli/firmware/photic_box with the Arduino IDE (docs/stimulus-box.md)."
 
@@ -47,6 +48,7 @@ class Link:
         self._session = random.SystemRandom().randrange(1, 2**16)
         self._asked: dict[int, float] = {}
         self._round_trips: deque[float] = deque(maxlen=500)
+        self._failed_writes = 0
         self._writing = threading.Lock()
         self._ready = threading.Event()
         self._thread = threading.Thread(target=self._listen, name="StimulusBox", daemon=True)
@@ -61,15 +63,20 @@ class Link:
             raise
 
     def send(self, *messages: Message) -> None:
-        """Write at once. A failure is kept in `failure`, after which nothing is sent."""
+        """Write at once. Nothing is sent once `failure` is set."""
         if self.failure or not messages:
             return
         frames = b"".join(protocol.encode(message) for message in messages)
         try:
             with self._writing:
                 self._port.write(frames)
+            self._failed_writes = 0
         except OSError as error:
-            self._fail(f"was disconnected ({error}). Check its USB cable.")
+            # pyserial also reports a timeout when it was this thread that stalled, so one failure
+            # counts as lost bytes, which the protocol mends.
+            self._failed_writes += 1
+            if self._failed_writes >= MOST_FAILED_WRITES:
+                self._fail(f"was disconnected ({error}). Check its USB cable.")
 
     def timing(self) -> LinkTiming:
         trips = self._round_trips.copy()

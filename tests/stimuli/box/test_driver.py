@@ -6,6 +6,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+import serial
 
 from stimuli.box import BoxOptions, StimulusBox
 from stimuli.device import Clearance, Delivered, Output, Pulse, Sensed
@@ -143,6 +144,16 @@ def test_each_pulse_is_reported_once_and_truly_over_a_noisy_line(box, emulator):
     assert emulator.onsets("light") == pytest.approx(start + 0.008 * np.array(given), abs=HALF_MS)
     assert box.timing().damaged_frames > 50
     assert not {"tms", "probe", "marker", "tone", "vibration"} & set(emulator.traces())
+
+
+def test_one_timed_out_write_loses_neither_the_box_nor_the_pulse(box, monkeypatch):
+    def time_out(_):
+        monkeypatch.undo()
+        raise serial.SerialTimeoutException("Write timeout")
+
+    monkeypatch.setattr(box._link._port, "write", time_out)
+    box.schedule(Pulse(1, Output.LIGHT, clock.now() + 0.2, 0.01))
+    assert fates(poll_for(box, 1)) == ["delivered"]
 
 
 def test_a_marker_can_be_sent_at_once(box, emulator):
