@@ -15,7 +15,7 @@ class Block:
     duration_s: Annotated[Seconds, "Length of the stimulation"] = 60
     after_s: Annotated[Seconds, "Rest after it"] = 30
     channel: Annotated[str, "The channel to follow"] = "Oz"
-    lux: Annotated[Lux, "Intensity of the light"] = 1810
+    lux: Annotated[Lux, "Intensity of the light"] = 6880
 
 
 def present(run: Run, block: Block) -> None:

@@ -3,8 +3,16 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from closedloop.phase import EstimatorName
-from paradigms.engine import Between, CellError, Frequency, Lux, Paradigm, Run, Seconds
+from paradigms.engine import (
+    Between,
+    CellError,
+    EstimatorName,
+    Frequency,
+    Lux,
+    Paradigm,
+    Run,
+    Seconds,
+)
 
 
 @dataclass(frozen=True)

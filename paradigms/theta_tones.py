@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from itertools import count
 from typing import Annotated, Literal
 
-from closedloop.phase import EstimatorName
 from paradigms.engine import (
     Between,
+    EstimatorName,
     Frequency,
     Paradigm,
     Run,

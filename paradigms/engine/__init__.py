@@ -1,5 +1,6 @@
 """Reads a conditions file and runs it on a rig. A paradigm script imports from here."""
 
+from closedloop.phase import EstimatorName
 from paradigms.engine.catalogue import load_paradigm, shipped_paradigms
 from paradigms.engine.checking import check_conditions
 from paradigms.engine.column_types import Frequency, Lux, Milliseconds, Seconds, SecondsOrZero
@@ -17,6 +18,7 @@ from photic.tables import Between, CellError
 __all__ = [
     "Between",
     "CellError",
+    "EstimatorName",
     "Frequency",
     "Lux",
     "Milliseconds",

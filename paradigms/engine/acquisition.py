@@ -1,11 +1,9 @@
 """The loop that takes in EEG, decides, and keeps devices alive, free of screen and disk."""
 
-from __future__ import annotations
-
 import sys
 import threading
 
-from closedloop import monitor
+from closedloop.monitor import LiveView
 from closedloop.stream import Chunk
 from paradigms.engine.delivery import Delivery
 from paradigms.engine.events import SETTLING_SECONDS, EventLog
@@ -30,7 +28,7 @@ class Acquisition:
         log: EventLog,
         delivery: Delivery,
         followers: dict[Loop, Follower],
-        live_view: monitor.LiveView | None,
+        live_view: LiveView | None,
     ) -> None:
         self.following: Following | None = None
         self.failure: BaseException | None = None

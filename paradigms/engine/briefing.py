@@ -1,13 +1,11 @@
 """The operator's screens before anything is recorded: signal check, warnings, arming TMS."""
 
-from __future__ import annotations
-
 import logging
 from collections import deque
 
 import numpy as np
 
-from closedloop import monitor
+from closedloop.monitor import check_signal
 from closedloop.stream import Chunk
 from paradigms.engine.conductor import in_minutes
 from paradigms.engine.console import Console
@@ -59,7 +57,7 @@ def brief_operator(
         scene = Scene(
             "\n\n".join(filter(None, parts)), "During the run, P pauses and Escape stops."
         )
-        logger.info("Ready. %s", keys)
+        logger.info("\n".join([*lines, *warning, f"Ready. {keys}"]))
         if console.ask_key(scene, ["space", "r"], "space") == "space":
             break
     if clearance.tms_pulses:
@@ -80,7 +78,5 @@ def _check(plan: Plan, rig: Rig, console: Console, recent: deque[Chunk]) -> list
     if rig.source is None or not recent:
         return [("problem", "No EEG is arriving. Check the amplifier and its LSL program.")]
     samples = np.concatenate([chunk.samples for chunk in recent], axis=1)
-    findings = monitor.check_signal(
-        rig.source.info, samples, line_frequency=plan.rig.eeg.line_frequency
-    )
+    findings = check_signal(rig.source.info, samples, line_frequency=plan.rig.eeg.line_frequency)
     return [(finding.severity, finding.message) for finding in findings]

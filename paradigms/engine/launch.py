@@ -1,7 +1,5 @@
 """One run, from the request to the closing summary."""
 
-from __future__ import annotations
-
 import logging
 from collections import Counter
 from contextlib import ExitStack, suppress
@@ -9,7 +7,7 @@ from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
-from closedloop import monitor
+from closedloop.monitor import LiveView
 from paradigms.engine.assembly import assemble
 from paradigms.engine.briefing import brief_operator
 from paradigms.engine.conductor import Conductor
@@ -157,13 +155,13 @@ def _start_writing(plan: Plan, rig: Rig, notes: list[str]) -> RunWriter:
     )
 
 
-def _open_live_view(plan: Plan, rig: Rig) -> monitor.LiveView | None:
+def _open_live_view(plan: Plan, rig: Rig) -> LiveView | None:
     if not (plan.rig.operator.live_view and rig.display and rig.source):
         return None
     info = rig.source.info
     loop = min(plan.needs.loops, key=repr, default=None)
     channel = loop.channel if loop else nearest_channel("Oz", info) or info.channels[0]
-    view = monitor.LiveView(info, channel=channel, frequency=(loop and loop.frequency) or 10.0)
+    view = LiveView(info, channel=channel, frequency=(loop and loop.frequency) or 10.0)
     rig.closing.callback(view.close)
     return view
 

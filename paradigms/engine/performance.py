@@ -1,14 +1,12 @@
 """The stage on which a script really runs."""
 
-from __future__ import annotations
-
 import logging
 import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from closedloop import monitor
+from closedloop.monitor import LiveView
 from paradigms.engine.acquisition import STALL_SECONDS, Acquisition
 from paradigms.engine.console import PAUSE_KEY, Console
 from paradigms.engine.delivery import Delivery
@@ -40,7 +38,7 @@ class Performance:
         writer: RunWriter,
         console: Console,
         followers: dict[Loop, Follower],
-        live_view: monitor.LiveView | None,
+        live_view: LiveView | None,
         *,
         remember: bool,
     ) -> None:
