@@ -127,8 +127,9 @@ class StimulusBox(Device):
                 self._reports.append(self._agenda.pop().dropped("watchdog"))
         if silence >= KEEP_ALIVE_INTERVAL:
             self._keep_alive()
+            # Only this often, or repeats would fill the line and so cause more repeats.
+            self._link.send(*self._slots.overdue(now, FRAMES_PER_CALL))
         self._send_due(now)
-        self._link.send(*self._slots.overdue(now, FRAMES_PER_CALL))
 
     def _keep_alive(self) -> None:
         self._alive_sent = self._clock.now()

@@ -134,9 +134,9 @@ class BoxEmulator:
     def plug_in(self):
         return self._do("plug")
 
-    def mute(self):
+    def mute(self, muted=True):
         """Lose every reply from now on."""
-        return self._do("mute 1")
+        return self._do(f"mute {int(muted)}")
 
     def damage(self, share):
         """Lose or change this share of the bytes, in both directions."""

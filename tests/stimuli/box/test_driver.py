@@ -146,6 +146,17 @@ def test_each_pulse_is_reported_once_and_truly_over_a_noisy_line(box, emulator):
     assert not {"tms", "probe", "marker", "tone", "vibration"} & set(emulator.traces())
 
 
+def test_repeats_of_unanswered_commands_leave_most_of_the_line_free(box, emulator):
+    emulator.mute()
+    start = clock.now()
+    box.schedule(Pulse(1, Output.LIGHT, start + 0.05, 0.0005, count=60, period=0.001))
+    poll_until(box, start + 0.3)
+    emulator.mute(False)
+    times = emulator.traces()["received"].times
+    assert ((start + 0.15 < times) & (times < start + 0.3)).sum() < 0.3 * 0.15 * 25_000
+    assert len(poll_for(box, 60)) == 60
+
+
 def test_one_timed_out_write_loses_neither_the_box_nor_the_pulse(box, monkeypatch):
     def time_out(_):
         monkeypatch.undo()
