@@ -2,7 +2,7 @@
 
 import logging
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -26,7 +26,8 @@ class Failure:
     details: str = ""
 
 
-Runner = Callable[[Sequence[Job]], Iterator[tuple[Job, Failure | None]]]
+Ended = tuple[Job, Failure | None]
+Runner = Callable[[Sequence[Job]], Iterator[Ended]]
 
 
 def attempt(job: Job) -> Failure | None:
@@ -65,38 +66,41 @@ class _Processes:
         self._count = count
         self._pool: Any = None
 
-    def run(self, work: Sequence[Job]) -> Iterator[tuple[Job, Failure | None]]:
+    def run(self, work: Sequence[Job]) -> Iterator[Ended]:
         from joblib.externals import loky
 
         count = self._count or min(loky.cpu_count(only_physical_cores=True), _MOST_BY_DEFAULT)
         if count == 1 or (len(work) == 1 and self._pool is None):
             yield from ((job, attempt(job)) for job in work)
             return
-        # One death takes the whole pool with it; alone, each job shows whether it was the cause.
-        for job in (yield from self._pooled(work, count)):
-            if (yield from self._pooled([job], count)):
-                yield job, Failure(job.label, _DIED)
+        # One death takes the whole pool with it. Jobs start in order, so the cause is among the
+        # first that were lost; run alone, each shows whether it was.
+        while lost := (yield from self._pooled(work, count)):
+            for job in lost[:count]:
+                if (yield from self._pooled([job], count)):
+                    yield job, Failure(job.label, _DIED)
+            work = lost[count:]
 
     def stop(self) -> None:
         if self._pool is not None:
             self._pool.shutdown(kill_workers=True)
             self._pool = None
 
-    def _pooled(self, work: Sequence[Job], count: int) -> Any:
+    def _pooled(self, work: Sequence[Job], count: int) -> Generator[Ended, None, list[Job]]:
         """Yield the jobs that end, and return those lost to a worker's death."""
         from joblib.externals import loky
 
         self._pool = self._pool or loky.ProcessPoolExecutor(count, env=_ONE_THREAD)
         futures = {self._pool.submit(attempt, job): job for job in work}
-        lost = []
+        lost = set()
         for future in as_completed(futures):
             try:
                 yield futures[future], future.result()
             except BrokenExecutor:
-                lost.append(futures[future])
+                lost.add(future)
         if lost:
             self.stop()
-        return lost
+        return [job for future, job in futures.items() if future in lost]
 
 
 def _connect(address: str) -> Any:
@@ -116,7 +120,7 @@ def _connect(address: str) -> Any:
     return client
 
 
-def _on_cluster(client: Any, work: Sequence[Job]) -> Iterator[tuple[Job, Failure | None]]:
+def _on_cluster(client: Any, work: Sequence[Job]) -> Iterator[Ended]:
     """Dask runs a dead worker's jobs again elsewhere, and gives up on one that keeps killing."""
     import distributed
 

@@ -9,7 +9,9 @@ from typing import Any
 
 import matplotlib
 from cycler import cycler
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -33,7 +35,7 @@ _STYLE: Any = {
     "legend.frameon": False,
     "lines.linewidth": 1.5,
     "lines.markersize": 4,
-    "savefig.dpi": 110,
+    "figure.dpi": 110,
     "svg.fonttype": "none",
     "svg.hashsalt": "photic",
     "text.color": INK,
@@ -68,10 +70,34 @@ def canvas(
 def svg_of(figure: Figure) -> bytes:
     """The same bytes for the same figure, with paths rounded to a hundredth of a point."""
     buffer = io.BytesIO()
-    figure.savefig(
-        buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-    )
+    _fix_margins_if_plain(figure)
+    # Printing directly spares the dry run that `savefig` makes first.
+    printer: Any = FigureCanvasSVG(figure)
+    printer.print_svg(buffer, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     svg = buffer.getvalue()
     svg = _PATH_DATA.sub(lambda path: _SPARE_DIGITS.sub(rb"\1", path[0]), svg[svg.index(b"<svg") :])
     svg = svg.replace(b"'DejaVu Sans'", b"Helvetica, Arial, sans-serif")
     return re.sub(rb"\s*\n\s*", b" ", svg)
+
+
+def _fix_margins_if_plain(figure: Figure) -> None:
+    """Measuring labels is half of a figure's cost, and one panel of numbers does not need it."""
+    if len(figure.axes) != 1 or figure.legends or figure.texts:
+        return
+    axes = figure.axes[0]
+    legend = axes.get_legend()
+    plain = (
+        axes.get_aspect() == "auto"
+        and (legend is None or legend.get_bbox_to_anchor() is axes.bbox)
+        and all(
+            isinstance(axis.get_major_formatter(), ScalarFormatter)
+            and "\n" not in axis.get_label_text()
+            for axis in (axes.xaxis, axes.yaxis)
+        )
+    )
+    if plain:
+        width, height = figure.get_size_inches()
+        left, bottom, right, top = 0.72, 0.48, 0.16, 0.3 if axes.get_title() else 0.16
+        figure.set_layout_engine("none")
+        size = 1 - (left + right) / width, 1 - (bottom + top) / height
+        axes.set_position((left / width, bottom / height, *size))

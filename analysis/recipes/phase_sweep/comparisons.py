@@ -155,9 +155,11 @@ def _other_tasks(group: Group, sweeps: pd.DataFrame) -> pd.DataFrame:
         for key, own in rest.dropna(subset="power_db").merge(sweeps).groupby(keys):
             curve = interpolate.CubicSpline(own["frequency_hz"], own["power_db"])
             rows.append([*key, "rest", float(curve(key[-1]))])
-    flicker = group.study_table("flicker_power")
+    flicker = group.study_table("ssvep")
     if not flicker.empty:
-        for key, own in flicker.dropna(subset="power_db").merge(sweeps).groupby(keys):
+        for key, own in (
+            flicker[flicker["harmonic"] == 1].dropna(subset="power_db").merge(sweeps).groupby(keys)
+        ):
             distance = (own["frequency_hz"] - key[-1]).abs()
             if distance.min() <= _NEAR_ALPHA_HZ:
                 rows.append([*key, "SSVEP", own.loc[distance == distance.min(), "power_db"].mean()])
