@@ -5,11 +5,10 @@ from scipy import signal
 
 from closedloop.derivation import Derivation
 from closedloop.phase.estimator import Band, confidence_from_amplitude
-from closedloop.phase.truth import band_pass
 from closedloop.phase.windowed import WindowedEstimator, working_band
 from photic.arrays import ComplexArray, FloatArray
 
-WORKING_HZ = 250.0
+WORKING_HZ = 125.0
 HILBERT_CYCLES = 2.0
 
 
@@ -33,7 +32,7 @@ def yule_walker(rows: FloatArray, order: int) -> FloatArray:
 class Autoregressive(WindowedEstimator):
     """Band-passes the window both ways, and replaces its distorted end with a forecast.
 
-    The window, the trimmed edge and the model's memory are given in cycles, and the filter is
+    The window and the model's memory are given in cycles, and the filter is
     `widening` times as wide as the band.
     """
 
@@ -42,21 +41,22 @@ class Autoregressive(WindowedEstimator):
         band: Band,
         derive: Derivation,
         *,
-        cycles: float = 10.0,
-        edge: float = 0.3,
-        memory: float = 1.0,
-        widening: float = 2.0,
+        cycles: float = 8.0,
+        edge_s: float = 0.04,
+        memory: float = 0.5,
+        widening: float = 1.5,
     ) -> None:
         working = working_band(band, WORKING_HZ)
         cycle = working.sfreq / band.frequency
         length = round(cycles * cycle)
         super().__init__(band.sfreq, working, derive, length)
-        self._edge = max(round(edge * cycle), 1)
+        self._edge = max(round(edge_s * working.sfreq), 1)
         self._order = max(round(memory * cycle), 2)
         self._reach = round(HILBERT_CYCLES * cycle)
-        sections = band_pass(working.widened(widening))
-        self._filter = signal.sosfiltfilt(sections, signal.detrend(np.eye(length)), padtype=None)
-        self._filter = np.ascontiguousarray(self._filter[:, : -self._edge])
+        band_pass = signal.butter(1, working.widened(widening).edges, "bandpass", fs=working.sfreq)
+        detrending = signal.detrend(np.eye(length))
+        both_ways = signal.filtfilt(*band_pass, detrending, padtype="even", padlen=length - 1)
+        self._filter = np.ascontiguousarray(both_ways[:, : -self._edge])
         self._hilbert = signal.hilbert(np.eye(2 * self._reach))[:, self._reach]
 
     def _estimate(self, windows: FloatArray, lead: float) -> tuple[ComplexArray, FloatArray]:

@@ -27,7 +27,7 @@ class Echt(WindowedEstimator):
     """
 
     def __init__(
-        self, band: Band, derive: Derivation, *, cycles: float = 5.0, widening: float = 2.0
+        self, band: Band, derive: Derivation, *, cycles: float = 2.5, widening: float = 2.0
     ) -> None:
         working = working_band(band, WORKING_HZ)
         length = round(cycles * working.sfreq / band.frequency)

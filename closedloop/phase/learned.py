@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, signal
 
 from closedloop.derivation import Derivation
-from closedloop.phase.estimator import LONGEST_LEAD_S, Band
+from closedloop.phase.estimator import LONGEST_LEAD_S, Band, Values
 from closedloop.phase.signal_model import SignalModel
 from closedloop.phase.truth import true_analytic
 from closedloop.phase.windowed import WindowedEstimator, working_band
@@ -17,6 +17,7 @@ WORKING_HZ = 500.0
 LEAD_STEP_CYCLES = 0.04
 SURPRISE_PROBES = 4
 SURPRISE_SHARE = 0.3
+ARTEFACT_SURPRISE = 20.0
 
 
 class Learned(WindowedEstimator):
@@ -65,15 +66,14 @@ class Learned(WindowedEstimator):
         power = real * real + imaginary * imaginary
         if not 0 < power < math.inf or (window[0] == window[-1] and not np.ptp(window)):
             return 0j, 0.0
-        error = floor + math.hypot(*surprises) ** 2
-        return complex(real, imaginary) * turn, power / (power + error)
+        surprise = math.hypot(*surprises) ** 2
+        return complex(real, imaginary) * turn, _confidence(power, floor, surprise)
 
     def _estimate(self, windows: FloatArray, lead: float) -> tuple[ComplexArray, FloatArray]:
         rows, floor, turn = self._filter(lead)
         outputs = rows @ windows.T
         analytic = (outputs[0] + 1j * outputs[1]) * turn
-        power = np.abs(analytic) ** 2
-        return analytic, power / (power + floor + (outputs[2:] ** 2).sum(axis=0))
+        return analytic, _confidence(np.abs(analytic) ** 2, floor, (outputs[2:] ** 2).sum(axis=0))
 
     def _unchanged_for(self) -> int:
         return min(self._until_lesson or 1, super()._unchanged_for())
@@ -109,6 +109,12 @@ class Learned(WindowedEstimator):
         rows = np.vstack((estimate, self._surprises * math.sqrt(share * gain / len(self._probes))))
         # Rows that sum to zero ignore a DC offset exactly.
         return rows - rows.mean(axis=1, keepdims=True), (1 - share) * gain * self._model.noise
+
+
+def _confidence(power: Values, floor: float, surprise: Values) -> Values:
+    # An artefact raises power and surprise alike, so a great surprise has to count for more.
+    excess = surprise / (ARTEFACT_SURPRISE * floor) if floor else 0.0
+    return power / (power + floor + surprise * (1 + excess))
 
 
 def _surprise_probes(band: Band) -> FloatArray:
