@@ -20,7 +20,8 @@ class CircularSummary(NamedTuple):
 
 def wrap(angles: ArrayLike) -> FloatArray:
     """The same angles from -π to π."""
-    return (np.asarray(angles, dtype=float) + np.pi) % (2 * np.pi) - np.pi
+    wrapped: FloatArray = (np.asarray(angles, dtype=float) + np.pi) % (2 * np.pi) - np.pi
+    return wrapped
 
 
 def circular_summary(angles: ArrayLike) -> CircularSummary:

@@ -44,7 +44,7 @@ def find_peak(
     middle = signed[..., 1:-1]
     turning[..., 1:-1] = (middle > signed[..., :-2]) & (middle >= signed[..., 2:])
     turning &= inside
-    local = turning.any(axis=-1)
+    local = np.asarray(turning.any(axis=-1))
     candidates = np.where(np.where(local[..., None], turning, inside), signed, -np.inf)
     known = np.isfinite(signed[..., inside]).all(axis=-1)
     return Peak(

@@ -45,7 +45,8 @@ def _level_means(
     distinct, index = np.unique(x[known], return_inverse=True)
     if len(distinct) < fewest:
         raise InputError(f"The fit needs {fewest} different {what}; there are {len(distinct)}.")
-    return distinct, np.bincount(index, y[known]) / np.bincount(index)
+    means = np.bincount(index, y[known]) / np.bincount(index)
+    return np.asarray(distinct, dtype=np.float64), means
 
 
 def _design(angles: FloatArray) -> FloatArray:
@@ -64,7 +65,7 @@ def _fit(angles: FloatArray, power: FloatArray) -> tuple[FloatArray, FloatArray]
 
 def _fft_frequency(lags: FloatArray, power: FloatArray, search_hz: Band) -> float:
     steps = np.diff(lags)
-    grid = np.fft.rfftfreq(_FFT_POINTS, steps[0])
+    grid = np.fft.rfftfreq(_FFT_POINTS, steps[0]).astype(float)
     searched = within(grid, search_hz)
     if not (np.allclose(steps, steps[0]) and searched.any() and np.ptp(power)):
         return np.nan

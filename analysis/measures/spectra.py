@@ -25,7 +25,7 @@ class Spectrum(NamedTuple):
 
 def hann(length: int) -> FloatArray:
     """The periodic Hann window."""
-    return 0.5 - 0.5 * np.cos(2 * np.pi * np.arange(length) / length)
+    return np.asarray(np.hanning(length + 1)[:-1], dtype=float)
 
 
 def _window_transforms(

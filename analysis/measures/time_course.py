@@ -40,7 +40,7 @@ def power_over_time(
     array = np.asarray(samples, dtype=float)
     length = sample_count(window_s, sfreq)
     starts = window_starts(array.shape[-1], sfreq, window_s, step_s)
-    grid = np.fft.rfftfreq(length, 1 / sfreq)
+    grid = np.fft.rfftfreq(length, 1 / sfreq).astype(float)
     narrow = band[1] - band[0] < sfreq / length
     frequencies = np.array([np.mean(band)]) if narrow else grid[within(grid, band)]
     angles = 2 * np.pi * np.outer(np.arange(length), frequencies) / sfreq

@@ -64,7 +64,7 @@ def complete_blocks(values: FloatArray, size: int) -> Iterator[tuple[IntArray, F
         if finite.all():
             yield points, block
             continue
-        complete = finite.all(axis=1)
+        complete = np.asarray(finite.all(axis=1))
         _, first, pattern = np.unique(
             np.packbits(complete, axis=0), axis=1, return_index=True, return_inverse=True
         )

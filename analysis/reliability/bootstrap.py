@@ -17,7 +17,7 @@ from photic.errors import InputError
 
 # Single precision doubles the speed; its error is thousands of times below the resampling error.
 Single = NDArray[np.float32]
-_BLOCK_RESAMPLES = 102_400
+_BLOCK_RESAMPLES = 204_800
 _FEWEST_BOOTSTRAPS = 100
 
 

@@ -45,7 +45,7 @@ def spearman_brown(reliability: ArrayLike, factor: float) -> FloatArray:
     """Reliability of the mean of `factor` times as many parallel measurements."""
     single = np.asarray(reliability, dtype=float)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return factor * single / (1 + (factor - 1) * single)
+        return np.asarray(factor * single / (1 + (factor - 1) * single))[()]
 
 
 def estimate(squares: MeanSquares, form: str) -> FloatArray:

@@ -35,7 +35,7 @@ class Fit(NamedTuple):
 
 
 class _Sums(NamedTuple):
-    count: FloatArray
+    people: FloatArray
     total: FloatArray
     products: FloatArray
 
@@ -51,9 +51,9 @@ def _evaluate(
     """The deviance at the best mean, and both sides of Fisher's scoring equations."""
     inverses = [np.linalg.inv(np.tensordot(variances, one, 1)) for one in shared]
     pairs = list(zip(inverses, sums, strict=True))
-    mean = sum((inverse.sum(axis=1) * s.total).sum(axis=1) for inverse, s in pairs)
-    mean = mean / sum(inverse.sum(axis=(1, 2)) * s.count for inverse, s in pairs)
-    mean = mean[:, None, None]
+    evidence = sum((inverse.sum(axis=1) * s.total).sum(axis=1) for inverse, s in pairs)
+    precision = sum(inverse.sum(axis=(1, 2)) * s.people for inverse, s in pairs)
+    mean = np.reshape(evidence / precision, (-1, 1, 1))
     deviance, target = np.zeros(len(variances)), np.zeros(variances.shape)
     information = np.zeros((*variances.shape, variances.shape[1]))
     for one, (inverse, (count, total, products)) in zip(shared, pairs, strict=True):
@@ -61,7 +61,7 @@ def _evaluate(
         weighted = inverse @ (products - mean * both + count[:, None, None] * mean**2)
         deviance += count * (one.shape[1] * np.log(2 * np.pi) - np.linalg.slogdet(inverse)[1])
         deviance += np.trace(weighted, axis1=1, axis2=2)
-        target += np.tensordot(weighted @ inverse, one, 2 * [(1, 2)]) / 2
+        target += np.tensordot(weighted @ inverse, one, ((1, 2), (1, 2))) / 2
         parts = inverse[:, None] @ one
         information += count[:, None, None] * np.einsum("bjmn,bknm->bjk", parts, parts) / 2
     return deviance, information, target

@@ -49,7 +49,7 @@ def split_half(
         raise InputError("split_half takes a list with one score for each trial of each person.")
     people = [one[np.isfinite(one)] for one in people]
     if counts is None:
-        most = np.quantile([len(one) for one in people] or [0], 0.25, method="lower")
+        most = int(np.quantile([len(one) for one in people] or [0], 0.25, method="lower"))
         halves = np.geomspace(1, max(1, most // 2), _DEFAULT_COUNTS).round().astype(int)
         counts = (2 * np.unique(halves)).tolist()
     if min(counts, default=0) < 2:

@@ -48,7 +48,7 @@ def most_reliable_window(
     array, moments = array[..., moments >= 0], moments[moments >= 0]
     if not len(moments) or not 0 <= width <= moments[-1] - moments[0]:
         raise InputError(f"A window of {width} s does not fit in the times after zero.")
-    people = np.flatnonzero(np.isfinite(array).any(axis=(2, 3)).all(axis=1))
+    people = np.flatnonzero(np.all(np.isfinite(array).any(axis=(2, 3)), axis=1))
     if len(people) < 2 * FEWEST_PEOPLE:
         raise InputError(
             f"Too few people to choose a window and confirm it: {len(people)} with every session, "

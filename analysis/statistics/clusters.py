@@ -102,7 +102,7 @@ def _find_runs(r: FloatArray, design: Relabellings, limit: float, steps: IntArra
     if not steps.size:
         return _Runs(points, starts, np.arange(len(starts)), masses)
     cluster = _join_rows(points, begins, positive, steps, length)
-    return _Runs(points, starts, cluster, np.bincount(cluster, masses)[cluster])
+    return _Runs(points, starts, cluster, np.bincount(cluster, masses)[cluster].astype(float))
 
 
 def cluster_test(

@@ -47,7 +47,7 @@ def one_per_person(values: ArrayLike) -> FloatArray:
     array = array[np.isfinite(array)]
     if len(array) < 2:
         raise InputError(f"The test needs values from at least 2 people, not {len(array)}.")
-    return array
+    return np.asarray(array)
 
 
 def _t_test(mean: float, error: float, df: float, confidence: float) -> list[float]:

@@ -89,7 +89,7 @@ class Relabellings:
 
     def t(self, r: FloatArray) -> FloatArray:
         """Student's t; it is huge rather than infinite where everyone has the same value."""
-        return r * np.sqrt(self.df / np.maximum(1 - r * r, 1e-14))
+        return np.asarray(r * np.sqrt(self.df / np.maximum(1 - r * r, 1e-14)))
 
     def as_map(self, values: FloatArray) -> FloatArray:
         return np.where(self.tested, values, np.nan).reshape(self.shape)

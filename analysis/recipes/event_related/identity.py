@@ -57,8 +57,16 @@ def _draw(waves: Waves, table: pd.DataFrame, overall: Identification, section: S
         bars.vlines(100 * same["chance"], places - 0.5, places + 0.5, plots.INK, "--")
         bars.set_yticks(places, same["later"])
         bars.set(xlim=(0, 100), ylim=(len(same) - 0.4, -0.6), xlabel="People recognised (%)")
-        labels = {"xlabel": f"Person, session {first}", "ylabel": f"Person, session {second}"}
-        plots.heatmap(matrix, overall.similarity, people, people, label="Similarity", **labels)
+        across, down = f"Person, session {first}", f"Person, session {second}"
+        plots.heatmap(
+            matrix,
+            overall.similarity,
+            people,
+            people,
+            xlabel=across,
+            ylabel=down,
+            label="Similarity",
+        )
         matrix.invert_yaxis()
     section.table(
         "erp_similarity",

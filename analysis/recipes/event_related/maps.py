@@ -7,6 +7,7 @@ import pandas as pd
 
 from analysis.pipeline import Group, Section
 from analysis.recipes.event_related import figures
+from analysis.recipes.event_related.map_figures import VARIANCES, draw_reliability
 from analysis.recipes.event_related.sites import EXTREMES
 from analysis.recipes.event_related.waves import SCORE, Waves
 from analysis.reliability import (
@@ -20,12 +21,9 @@ from analysis.reliability import (
     too_few,
     variance_components,
 )
-from analysis.report import plots
 from analysis.report.content import Finding
 from photic.arrays import FloatArray
 from photic.errors import InputError
-
-_VARIANCES = ["trait", "state", "noise"]
 
 
 def _maps(waves: Waves, condition: str, values: FloatArray, group: Group) -> pd.DataFrame:
@@ -133,50 +131,6 @@ def _report_group_effect(table: pd.DataFrame, section: Section) -> None:
     )
 
 
-def _draw(waves: Waves, maps: pd.DataFrame, peaks: pd.DataFrame, section: Section) -> None:
-    table, title = maps[["condition", "channel", "time_ms", "icc"]], "Reliability maps"
-    caption = f"{DEFAULT_FORM} of each point. Before 0 ms, the colours show what noise alone gives."
-    with figures.panels(
-        section, "erp_icc_maps", title, table, "condition", caption=caption
-    ) as drawn:
-        for axes, rows in drawn:
-            grid = rows["icc"].to_numpy().reshape(len(waves.channels), -1)
-            labels = {"xlabel": figures.TIME, "ylabel": "Channel", "label": DEFAULT_FORM}
-            plots.heatmap(axes, grid.clip(-1), waves.times, waves.channels, **labels)
-            axes.collections[0].set_clim(-1, 1)
-            axes.invert_yaxis()
-
-    curves = peaks[["condition", "channel"]].drop_duplicates("condition").merge(maps)
-    curves.insert(0, "wave", curves["condition"] + ", " + curves["channel"])
-    title, caption = (
-        "Reliability over time",
-        "With its 95% F interval. Dashed: the peaks' latencies.",
-    )
-    with figures.panels(section, "erp_icc", title, curves, "wave", caption=caption) as drawn:
-        for axes, rows in drawn:
-            plots.lines(axes, rows, x="time_ms", y="icc", xlabel=figures.TIME, ylabel=DEFAULT_FORM)
-            own = peaks.merge(rows[["condition", "channel"]].head(1))
-            for latency in own.groupby("component")["latency_ms"].median():
-                axes.axvline(latency, color=plots.INK, linewidth=0.7, linestyle="--")
-            axes.axhline(0, color=plots.INK, linewidth=0.5)
-            axes.set_ylim(-1, 1)
-
-    parts = curves.melt(["wave", "time_ms"], _VARIANCES, "source", "variance")
-    title, caption = "Trait, state and noise", "Estimates of trait and state can be negative."
-    ylabel = f"Variance (({waves.unit})²)" if "/" in waves.unit else f"Variance ({waves.unit}²)"
-    with figures.panels(section, "erp_variance", title, parts, "wave", caption=caption) as drawn:
-        for axes, rows in drawn:
-            plots.lines(
-                axes,
-                rows,
-                x="time_ms",
-                y="variance",
-                by="source",
-                xlabel=figures.TIME,
-                ylabel=ylabel,
-            )
-
-
 def map_reliability(waves: Waves, group: Group, section: Section) -> None:
     peaks, sessions = group.table("erp_peaks"), waves.retest_sessions
     maps, effects = [], []
@@ -202,7 +156,7 @@ def map_reliability(waves: Waves, group: Group, section: Section) -> None:
     section.table(
         "erp_reliability",
         table,
-        units={"time_ms": "ms"} | dict.fromkeys(_VARIANCES, f"({waves.unit})²"),
+        units={"time_ms": "ms"} | dict.fromkeys(VARIANCES, f"({waves.unit})²"),
         description=f"{DEFAULT_FORM} at each point with its 95% F (ci_) and bootstrap (boot_) "
         "intervals, and the trait, state and noise variance behind it.",
         compressed=True,
@@ -215,4 +169,4 @@ def map_reliability(waves: Waves, group: Group, section: Section) -> None:
     )
     if effects:
         _report_group_effect(pd.concat(effects), section)
-    _draw(waves, table, peaks, section)
+    draw_reliability(waves, table, peaks, section)

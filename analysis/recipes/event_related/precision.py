@@ -47,9 +47,11 @@ def _split_halves(waves: Waves, means: pd.DataFrame, group: Group, section: Sect
     title, caption = "Reliability against the number of trials", "Split-half, with 95% intervals."
     with figures.panels(section, "erp_split_half", title, first, "score", caption=caption) as drawn:
         for axes, rows in drawn:
-            labels = {"xlabel": "Trials", "ylabel": "Reliability"}
-            plots.lines(axes, rows, x="trials", y="reliability", by="session", **labels)
-            axes.set_ylim(0, 1.02)
+            axes.set_ylim(-1, 1)
+            axes.axhline(0, color=plots.INK, linewidth=0.5)
+            axes.locator_params("x", integer=True)
+            labels = "Trials", "Reliability"
+            figures.curves(axes, rows, x="trials", y="reliability", by="session", labels=labels)
 
 
 def _decompose(waves: Waves, means: pd.DataFrame, group: Group, section: Section) -> pd.DataFrame:

@@ -75,8 +75,9 @@ def score(
                 (sign, mean_amplitude(trials[channel], average.times_ms, window))
                 for sign, trials in average.parts
             ]
-            means.append(labels | {"component": name} | _mean(scores, site))
-            results.measure(f"{condition}_{name}_mean", means[-1]["amplitude_uv"], unit, channel)
+            mean = _mean(scores, site)
+            means.append(labels | {"component": name} | mean)
+            results.measure(f"{condition}_{name}_mean", mean["amplitude_uv"], unit, channel)
             if len(scores) == 1:
                 results.array(trials_key(condition, name, channel), scores[0][1])
 

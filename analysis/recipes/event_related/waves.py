@@ -72,7 +72,8 @@ class Waves:
         self.retest_sessions = [session for session, kept in common if kept]
 
     def _union(self, name: str) -> list[str]:
-        lists = (items[f"array/{name}"].tolist() for items in self._members.values())
+        lists = [items[f"array/{name}"].tolist() for items in self._members.values()]
+        lists.sort(key=len, reverse=True)  # The fullest recording sets the order.
         return list(dict.fromkeys(label for labels in lists for label in labels))
 
     def stack(
