@@ -20,7 +20,7 @@ class Block:
     flicker_s: Annotated[Seconds, "Flicker before the ending"] = 30
     ending_s: Annotated[Seconds, "Flicker in the new phase"] = 1
     after_s: Annotated[Seconds, "Rest after it"] = 25
-    lux: Annotated[Lux, "Intensity of the flicker"] = 6880
+    lux: Annotated[Lux, "Intensity of the flicker"] = 1810
 
 
 def present(run: Run, block: Block) -> None:

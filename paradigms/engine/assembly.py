@@ -11,7 +11,7 @@ from paradigms.engine.rig import Rig, open_stream, route_outputs
 from paradigms.engine.rig_settings import SCREEN
 from paradigms.engine.simulated_rig import SIMULATED, SimulatedDevice, SimulatedSource
 from photic.clock import RealClock, VirtualClock
-from photic.errors import InputError
+from photic.errors import DeviceError, InputError
 from stimuli.device import Output
 
 
@@ -29,7 +29,7 @@ def assemble(plan: Plan, closing: ExitStack) -> tuple[Rig, list[str]]:
         if plan.paradigm.conclude:
             occipital_index(rig.source.info)  # Better refused now than after the recording.
     if not request.simulate:
-        rig.open_devices(routes)
+        _open_devices(plan, rig, routes)
         notes += _open_screen(plan, rig)
     if not request.fast:
         rig.open_markers()
@@ -67,6 +67,16 @@ def _simulate(plan: Plan, rig: Rig) -> None:
     rig.devices[SIMULATED] = device
     rig.routes = dict.fromkeys(Output, SIMULATED)
     rig.source = rig.source or SimulatedSource(rig.person.info, device, rig.clock)
+
+
+def _open_devices(plan: Plan, rig: Rig, routes: dict[Output, str]) -> None:
+    only_cues = Output.TONE in routes.keys() - plan.needs.outputs
+    try:
+        rig.open_devices(routes)
+    except DeviceError as error:
+        if only_cues and routes[Output.TONE] not in rig.devices:
+            raise DeviceError(f'{error} To give the cues yourself, set tone = "none".') from error
+        raise
 
 
 def _open_screen(plan: Plan, rig: Rig) -> list[str]:

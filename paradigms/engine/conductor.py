@@ -53,6 +53,7 @@ class Conductor:
         self._console = console
         self._setting = setting
         self._clearance = clearance
+        self._eyes_were_opened = True
 
     def conduct(self, blocks: Sequence[Block], needs: Needs, *, of_total: int) -> None:
         """Present the blocks. Escape raises `Stopped`."""
@@ -76,6 +77,7 @@ class Conductor:
         self._call_back_closed_eyes()
 
     def _ask(self, text: str, *, cue: bool = False) -> None:
+        self._eyes_were_opened = True
         if cue:
             self._call_back_closed_eyes()
         self._console.wait_for_space(
@@ -115,6 +117,9 @@ class Conductor:
         run = Run(stage, self._setting, block)
         stage.block_fields = lambda: run.fields
         self._bracket(run, block, "block_start")
+        if self._paradigm.eyes == "closed" and self._eyes_were_opened:
+            run.eyes("closed")
+        self._eyes_were_opened = block.number == 0  # Practice ends with something to read.
         run.begin(self._paradigm.eyes)
         present(run, row)
         stage.wait_until(run.time)
@@ -154,6 +159,7 @@ class Conductor:
 
     def _recover(self, interruption: Interruption) -> None:
         stage, texts = self._stage, self._setting.texts
+        self._eyes_were_opened = True
         if isinstance(interruption, DeviceLost):
             self._reconnect()
         elif isinstance(interruption, EegLost):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection
 
 from paradigms.engine.interruptions import Stopped
-from stimuli.screen import Display, Key, Scene
+from stimuli.screen import Bar, Display, Key, Scene
 
 STOP_KEY = "escape"
 PAUSE_KEY = "p"
@@ -44,7 +44,11 @@ class Console:
         self.ask_key(Scene(text, status), ["space"], "space")
 
     def ask_number(
-        self, text: str, default: float | None, limits: tuple[float, float] = (0, 1e6)
+        self,
+        text: str,
+        default: float | None,
+        limits: tuple[float, float] = (0, 1e6),
+        bars: tuple[Bar, ...] = (),
     ) -> float:
         """Enter takes what was typed or, if nothing was, the default."""
         if self._display is None and default is not None:
@@ -52,7 +56,8 @@ class Console:
         typed, complaint = "", ""
         while True:
             shown = typed + "_" if typed or default is None else f"{default:g}"
-            for name in map(_plain_name, self.keys(Scene(f"{text}\n\n{shown}", complaint))):
+            scene = Scene(f"{text}\n\n{shown}", complaint, bars=bars)
+            for name in map(_plain_name, self.keys(scene)):
                 if name == "return":
                     number = float(typed) if typed.strip(".") else default
                     if number is not None and limits[0] <= number <= limits[1]:

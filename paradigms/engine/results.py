@@ -11,9 +11,9 @@ from paradigms.engine.recorded import Recorded
 from participants.study import Calibration
 from photic.arrays import FloatArray
 from photic.errors import InputError
+from stimuli.screen import Bar
 
 ALPHA_LIMITS_HZ = (6.0, 14.0)
-BAR_LENGTH = 24
 OVERRULE = "Press Enter to keep it, or type another."
 
 logger = logging.getLogger("photic")
@@ -92,17 +92,23 @@ class Results:
         ladder = vep_strength(signal, info.sfreq, onsets, seed=self._seed)
         self.store(lux=ladder.chosen)
         largest = max(*ladder.responses, 1e-12)
-        curve = [
-            f"{lux:g} lux:  {'|' * round(BAR_LENGTH * max(size, 0) / largest)}  "
-            f"{size * 1e6:.2f} µV, p = {p:.3f}"
+        bars = tuple(
+            Bar(f"{lux:g} lux\n{size * 1e6:.2f} µV\np = {p:.3f}", max(size, 0) / largest, p < 0.05)
             for lux, size, p in zip(ladder.levels, ladder.responses, ladder.p_values, strict=True)
-        ]
+        )
+        logger.info("\n".join(bar.label.replace("\n", ", ") for bar in bars))
         verdict = "The lowest clear level" if ladder.clear else "NO LEVEL IS CLEAR. The strongest"
-        finding = "\n".join([*curve, "", f"{verdict} is {ladder.chosen:g} lux."])
-        lux = self._offer(finding, ladder.chosen, (min(onsets), max(onsets)))
+        finding = f"{verdict} is {ladder.chosen:g} lux."
+        lux = self._offer(finding, ladder.chosen, (min(onsets), max(onsets)), bars)
         if lux != ladder.chosen:
             self.store(lux=lux)
 
-    def _offer(self, finding: str, value: float | None, limits: tuple[float, float]) -> float:
+    def _offer(
+        self,
+        finding: str,
+        value: float | None,
+        limits: tuple[float, float],
+        bars: tuple[Bar, ...] = (),
+    ) -> float:
         logger.info(finding)
-        return self._console.ask_number(f"Operator\n\n{finding}\n{OVERRULE}", value, limits)
+        return self._console.ask_number(f"Operator\n\n{finding}\n{OVERRULE}", value, limits, bars)

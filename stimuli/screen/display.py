@@ -16,6 +16,15 @@ class Feedback:
 
 
 @dataclass(frozen=True)
+class Bar:
+    """One bar of a chart for the operator. `height` runs from 0 to 1."""
+
+    label: str
+    height: float
+    marked: bool = False
+
+
+@dataclass(frozen=True)
 class Scene:
     """Everything on the screen apart from timed stimuli. `status` is a dim line at the bottom."""
 
@@ -23,6 +32,7 @@ class Scene:
     status: str = ""
     fixation: bool = False
     feedback: Feedback | None = None
+    bars: tuple[Bar, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ import numpy as np
 
 from photic.arrays import FloatArray
 from stimuli.device import Output, Pulse
-from stimuli.screen.display import Feedback, Scene
+from stimuli.screen.display import Bar, Feedback, Scene
 
 DISPLAY_GAMMA = 2.2
 PATCH_PX = 80
-PURPLE = (0.35, -0.45, 0.85)
+PURPLE = (0.75, -0.2, 0.95)
 TEXT_HEIGHT = 0.036
 
 
@@ -84,11 +84,24 @@ class Painter:
             self._square.draw()
         if scene.feedback:
             self._draw_feedback(scene.feedback)
+        self._draw_bars(scene.bars)
+        self._text.pos = (0, -0.3 if scene.bars else 0)
         self._write(self._text, scene.text)
         self._write(self._status, scene.status)
         if self._has_patch:
             self._patch.fillColor = "white" if is_lit else "black"
             self._patch.draw()
+
+    def _draw_bars(self, bars: tuple[Bar, ...]) -> None:
+        from psychopy import visual
+
+        window, width = self._text.win, 1.1 / max(len(bars), 8)
+        for position, bar in enumerate(bars):
+            x, height = width * (position - (len(bars) - 1) / 2), 0.002 + 0.38 * bar.height
+            color = "orange" if bar.marked else "slategray"
+            size, centre = (0.7 * width, height), (x, 0.04 + height / 2)
+            visual.Rect(window, size=size, pos=centre, fillColor=color, lineColor=None).draw()
+            visual.TextStim(window, bar.label, height=0.017, pos=(x, -0.01)).draw()
 
     def _draw_feedback(self, feedback: Feedback) -> None:
         sphere = self._spheres[feedback.rewarded]
