@@ -106,7 +106,7 @@ def _clean_in_time(
 ) -> tuple[FloatArray, BoolArray, dict[str, str]]:
     """The joined, filtered samples, the bad times, and the channels that are dead."""
     silent = [_silent(part, channels, settings) for part in parts]
-    share = sum(mask.sum(axis=1) for mask in silent) / sum(mask.shape[1] for mask in silent)
+    share = np.hstack(silent).mean(axis=1)
     dead = {
         channels[row]: f"flat or missing {share[row]:.0%} of the time"
         for row in np.flatnonzero(share > _DEAD_SHARE)
@@ -127,7 +127,7 @@ def _clean_in_time(
         stop = start + _length(part, sfreq)
         spans = list(part.bad_spans) + [
             (first / part.sfreq, (last - first) / part.sfreq, "flat or missing signal")
-            for first, last in runs_of(mask[watched].any(axis=0))
+            for first, last in runs_of(np.asarray(mask[watched].any(axis=0)))
         ]
         bad[start:stop] = False
         for onset, duration, label in spans:
@@ -162,18 +162,19 @@ def _mend(
     settings: Cleaning,
     log: CleaningLog,
 ) -> None:
-    """Bridge silence and TMS pulses, then resample into `out`, a channel at a time for memory."""
-    pulses = np.zeros(part.data.shape[1], dtype=bool)
+    """Bridge what would make a filter ring, and resample into `out` a channel at a time."""
+    spans = np.array([(onset, onset + length) for onset, length, _ in part.bad_spans])
+    spoilt = mask_of(np.round(spans * part.sfreq).astype(int), part.data.shape[1])
     if settings.tms_window_ms and len(part.tms_onsets):
         early, late = settings.tms_window_ms
         edges = (np.asarray(part.tms_onsets)[:, None] + [early / 1e3, late / 1e3]) * part.sfreq
-        pulses = mask_of(np.round(edges).astype(int) + np.array([0, 1]), len(pulses))
+        spoilt |= mask_of(np.round(edges).astype(int) + np.array([0, 1]), len(spoilt))
         log.did(f"interpolated linearly from {early:g} to {late:g} ms around each TMS pulse")
     if part.sfreq != sfreq:
         log.did(f"resampled to {sfreq:g} Hz")
     for row, name, missing in zip(out, channels, silent, strict=True):
         samples = part.data[part.channels.index(name)].astype(np.float64)
-        bridge(samples, missing | pulses)
+        bridge(samples, missing | spoilt)
         samples = resample(samples, part.sfreq, sfreq)[: len(row)]
         row[: len(samples)] = samples
 

@@ -27,7 +27,7 @@ def noisy_channels(data: FloatArray, channels: Sequence[str], good: BoolArray) -
     times = np.flatnonzero(good)
     if len(scalp) < MIN_CHANNELS or times.size < 100:
         return {}
-    sample = data[np.ix_(scalp, times[:: max(1, times.size // _JUDGED_SAMPLES)])]
+    sample = data[np.ix_(np.array(scalp), times[:: max(1, times.size // _JUDGED_SAMPLES)])]
     low, high = np.percentile(sample, [25, 75], axis=1)
     with np.errstate(invalid="ignore", divide="ignore"):
         loudness = (high - low) / np.median(high - low)

@@ -93,7 +93,7 @@ def analyse(
         recordings = [job for job in recordings if job.entry.exists()]
         groups = group_jobs(study, recordings)
         work.do(groups, "Groups")
-    failures = tuple(sorted(set(work.failures), key=lambda each: (each.label, each.message)))
+    failures = _distinct(work.failures)
     finished: list[Job] = [*recordings, *(job for job in groups if job.entry.exists())]
     manifest = Manifest(study.derivatives, cache_folder(study))
     key = digest([job.entry.path.name for job in finished], failures, left_out)
@@ -105,13 +105,21 @@ def analyse(
     return Analysis(study.derivatives, failures, work.computed)
 
 
+def _distinct(failures: Sequence[Failure]) -> tuple[Failure, ...]:
+    """An unreadable recording fails each of its recipes alike, and is reported once."""
+    first: dict[tuple[str, str], Failure] = {}
+    for failure in sorted(failures, key=lambda each: each.label):
+        first.setdefault((failure.label.split()[0], failure.message), failure)
+    return tuple(first.values())
+
+
 class _Work:
     """Runs the jobs that are not cached. With none, no worker starts and no library loads."""
 
     def __init__(self, stack: ExitStack, jobs: int | None, scheduler: str | None) -> None:
         self.failures: list[Failure] = []
         self.computed = 0
-        self._start = lambda: stack.enter_context(runner(jobs, scheduler))
+        self._stack, self._where = stack, (jobs, scheduler)
         self._run: Runner | None = None
 
     def do(self, jobs: Sequence[Job], title: str) -> None:
@@ -124,7 +132,7 @@ class _Work:
             from analysis.pipeline.steps import check_settings
 
             check_settings({job.treatment.key: job.treatment for job in jobs}.values())
-            self._run = self._start()
+            self._run = self._stack.enter_context(runner(*self._where))
         pending[0].entry.path.parent.mkdir(parents=True, exist_ok=True)
         log.info("%s: %d to do, %d cached.", title, len(pending), len(jobs) - len(pending))
         for _, failure in tqdm(self._run(pending), title, len(pending), leave=False, disable=None):

@@ -48,7 +48,8 @@ class RecordingJob:
     @property
     def label(self) -> str:
         first = self.runs[0]
-        return f"sub-{first.participant}_ses-{first.session}_task-{first.task}"
+        stem = f"sub-{first.participant}_ses-{first.session}_task-{first.task}"
+        return stem + " (events)" * self.treatment.extra
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class GroupJob:
 
     @property
     def label(self) -> str:
-        return f"task-{self.treatment.task} (group)"
+        return f"task-{self.treatment.task} (group{', events' * self.treatment.extra})"
 
 
 def cache_folder(study: Study) -> Path:

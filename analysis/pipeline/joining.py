@@ -19,7 +19,8 @@ def join_events(
 
     Block numbers go on from run to run, unless a run resumes another and already does so.
     """
-    joined, last_block = [], 0
+    joined: list[pd.DataFrame] = []
+    last_block = 0
     stops = [start - 1 for start in starts[1:]] + [length]
     for run, (table, start, stop) in enumerate(zip(tables, starts, stops, strict=True), 1):
         events = table.assign(

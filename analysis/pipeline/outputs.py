@@ -28,11 +28,8 @@ def write_outputs(
 ) -> list[Path]:
     """Return every file written."""
     folder = study.derivatives
-    contents = {
-        job.entry.path: (job.entry, job.entry["content"])
-        for job in (*recordings, *groups)
-        if job.entry.exists()
-    }
+    entries = [job.entry for job in recordings] + [job.entry for job in groups]
+    contents = {entry.path: (entry, entry["content"]) for entry in entries if entry.exists()}
     simulated = any(content.simulated for _, content in contents.values())
     written, tables = [], {}
     for name in sorted({name for _, content in contents.values() for name in content.tables}):

@@ -240,7 +240,8 @@ class Recording:
         high, low = cut.max(axis=1), cut.min(axis=1)
         centre = (cut if level is None else cut[:, level]).mean(axis=1)
         loud: BoolArray = np.maximum(high - centre, centre - low) > (limit * 1e-6 or np.inf)
-        return loud | (high - low > (swing * 1e-6 or np.inf))
+        loud |= high - low > (swing * 1e-6 or np.inf)
+        return loud
 
     def _cut(
         self,

@@ -40,7 +40,7 @@ def prepare(treatment: Treatment) -> Prepared:
     where = f"{SETTINGS_FILE}, tasks.{treatment.task}"
     cleaning = _overlay(recipe.cleaning, treatment.settings.cleaning, f"{SETTINGS_FILE}, cleaning")
     cleaning = _overlay(cleaning, own.cleaning, f"{where}.cleaning")
-    options = None
+    options: Any = None
     if recipe.options is not None:
         options = settings_from(own.options, recipe.options, where=f"{where}.options")
     elif own.options and (treatment.recipe != SPECTRAL or own.recipe):

@@ -19,7 +19,7 @@ def number(value: object) -> str:
         return "–" if value is None else str(value)
     if not math.isfinite(value):
         return "–"
-    size = abs(value)
+    size = abs(float(value))
     if size >= 100 or value == round(value):
         text = f"{value + 0.0:,.0f}"
     else:

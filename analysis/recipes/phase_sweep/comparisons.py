@@ -179,8 +179,8 @@ def _levels(levels: pd.DataFrame, section: Section) -> None:
     if section.enough(title, len(people)):
         anova = repeated_anova(people, correction="bonferroni")
         test = f"F({anova.df1:g}, {anova.df2:g}) = {anova.f:.2f}, Greenhouse-Geisser p"
-        size = {"effect_name": "partial η²", "effect": anova.partial_eta_squared}
-        section.finding(Finding(title, p=anova.p, participants=anova.n, test=test, **size))
+        found = Finding(title, p=anova.p, participants=anova.n, test=test)
+        section.finding(replace(found, effect_name="partial η²", effect=anova.partial_eta_squared))
         about = "Bonferroni-corrected pairs of the levels in sweep_levels.tsv, a minus b, in dB."
         section.table("sweep_level_pairs", anova.pairs, description=about)
         columns = {"mean": "a − b_db", "p_corrected": "p, Bonferroni"}

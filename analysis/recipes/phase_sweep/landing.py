@@ -89,7 +89,9 @@ def summarise(group: Group, section: Section) -> None:
         section.finding(
             Finding(
                 f"Mean absolute phase error, {series}",
-                *error[["mean", "ci_low", "ci_high"]],
+                error["mean"],
+                error["ci_low"],
+                error["ci_high"],
                 unit="°",
                 participants=error["participants"],
                 statement=f"Chance is 90°. The mean bias is {bias:+.0f}°."

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -149,7 +150,8 @@ def _alpha_rhythm(
 ) -> None:
     """The peak and band, by the functions that calibrate a run."""
     channel = "Oz" if "Oz" in recording.channels else recording.occipital()[0]
-    samples, signals, rows = recording.signal([channel])[0], {}, {}
+    samples, signals = recording.signal([channel])[0], {}
+    rows: dict[str, dict[str, Any]] = {}
     for condition, spans in conditions.items():
         good = recording.clean_samples(spans, [channel])
         pieces = [np.append(samples[start:stop], np.nan) for start, stop in runs_of(good)]
