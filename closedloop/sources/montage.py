@@ -59,6 +59,9 @@ def choose_channels(
         names = {index: labels[index] for index in picked}
     elif len(wanted) == len(declared):
         names = {at: name for at, name in enumerate(wanted) if name.strip() not in ("", LEAVE_OUT)}
+        for at, name in names.items():
+            if is_electrode(labels[at]) and find_channel(name, labels) != at:
+                log.warning('eeg.channels renames "%s" of "%s" to "%s".', labels[at], stream, name)
     elif wanted:
         raise InputError(
             f'eeg.channels in rig.toml has {len(wanted)} names, but "{stream}" has {len(labels)} '

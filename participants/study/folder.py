@@ -14,7 +14,7 @@ from participants.study.disk import json_bytes, read_json, replace_file, require
 from participants.study.events import EventColumns
 from participants.study.lock import editing, recording
 from participants.study.names import RUN_NAME, label, natural_order, task_label
-from participants.study.new_run import create_files, next_run
+from participants.study.new_run import create_files, next_run, trim_torn_ends
 from participants.study.record import (
     FORMAT_VERSION,
     RECORD_KEY,
@@ -140,12 +140,14 @@ class Study:
         rate = _EVENT_BYTES_PER_S + (layout.frame_bytes * layout.stream.sfreq if layout else 0)
         with writing_to(self.root):
             needed = _ROOM_MARGIN * rate * planned_seconds + 2 * RESERVE_BYTES
-            require_room(self.root, needed, f"for a run of {planned_seconds / 60:,.0f} min")
+            require_room(self.root, needed, f"for a run of {math.ceil(planned_seconds / 60)} min")
             with editing(self.root):
                 lock = recording(self.root, participant, session, task)
                 try:
                     run = next_run(self.root, participant, session, task, eeg=stream is not None)
                     self.roster.include(participant)
+                    for earlier in self.runs(participant, session, task):
+                        trim_torn_ends(earlier)
                     create_files(self.root, run, layout, event_columns, record)
                     self.roster.show_to_validator()
                     return RunWriter(

@@ -1,5 +1,6 @@
 """Brings a run's files into being, so that the study is valid before, during and after."""
 
+import os
 from contextlib import suppress
 from pathlib import Path
 
@@ -9,8 +10,8 @@ from participants.study.events import EventColumns
 from participants.study.names import RUN_NAME, refuse_case_twin
 from participants.study.record import RunRecord
 from participants.study.run_files import RunFiles
-from participants.study.sidecars import EegLayout, events_sidecar
-from photic.errors import StorageError
+from participants.study.sidecars import SAMPLE_BYTES, EegLayout, events_sidecar
+from photic.errors import InputError, StorageError
 
 
 def next_run(root: Path, participant: str, session: str, task: str, *, eeg: bool) -> RunFiles:
@@ -28,6 +29,24 @@ def next_run(root: Path, participant: str, session: str, task: str, *, eeg: bool
 def _run_names(folder: Path, pattern: str) -> list[dict[str, str]]:
     matches = (RUN_NAME.match(path.name) for path in folder.glob(pattern))
     return [match.groupdict() for match in matches if match]
+
+
+def trim_torn_ends(run: RunFiles) -> None:
+    """Cut off the part of a line or sample that a power cut, or a kill inside a write, has left.
+
+    Photic's readers skip it, but other programs may not. The caller holds the run's lock.
+    """
+    with suppress(InputError, OSError):  # An old run's damage must not keep a new one waiting.
+        if run.record.status != "running":
+            return
+        for path in run.paths:
+            size = whole = path.stat().st_size
+            if path.name.endswith(("_events.tsv", ".vmrk")):
+                whole = path.read_bytes().rfind(b"\n") + 1
+            elif path.suffix == ".eeg":
+                whole -= size % (SAMPLE_BYTES * max(len(run.channel_types()), 1))
+            if 0 < whole < size:
+                os.truncate(path, whole)
 
 
 def create_files(

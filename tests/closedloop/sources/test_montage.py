@@ -31,6 +31,11 @@ def test_the_streams_own_labels_in_another_order_are_picked_not_swapped():
     assert choose_channels("amp", labelled("Oz", "Cz"), ["Cz", "Oz"]) == {1: "Cz", 0: "Oz"}
 
 
+def test_renaming_an_electrode_that_the_stream_names_is_pointed_out(caplog):
+    choose_channels("amp", labelled("Oz", "Cz"), ["Cz", "Ozz"])
+    assert 'renames "Oz" of "amp" to "Cz"' in caplog.text
+
+
 def test_too_few_names_are_refused_with_the_streams_channels():
     with pytest.raises(InputError, match=r"has 1 names.*2 channels: ch1, ch2"):
         choose_channels("amp", labelled("", ""), ["Oz"])

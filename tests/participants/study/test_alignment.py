@@ -24,6 +24,7 @@ def marked(run, label):
     ]
 
 
+@pytest.mark.slow
 def test_a_rate_that_is_slightly_off_does_not_drift_over_an_hour(study):
     rate = 250.2  # 2.9 s in an hour.
     with start_run(study) as writer:

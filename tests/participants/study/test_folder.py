@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from participants.study import Calibration, RunRecord, Study, label, task_label
+from participants.study import Calibration, Study, label, task_label
 from photic.errors import InputError, StorageError
 from tests.support.written_runs import counts, finish_run, start_run
 
@@ -94,12 +94,17 @@ def test_a_damaged_record_is_reported_not_passed_over(study):
         _ = run.record
 
 
-def test_the_torn_ends_that_a_power_cut_leaves_are_ignored(study):
-    run = finish_run(study, record=RunRecord())
+def test_the_torn_ends_that_a_power_cut_leaves_are_ignored_then_trimmed(study):
+    run = finish_run(study)
+    sidecar = run.path("events.json")
+    sidecar.write_bytes(sidecar.read_bytes().replace(b'"finished"', b'"running"'))
+    whole = snapshot(run.folder)
     for ending, tail in (("events.tsv", b"0.9\t0.0\t22"), ("eeg.eeg", b"\1\2\3\4\5")):
         with run.path(ending).open("ab") as file:
             file.write(tail)
     assert (len(run.read_events()), len(counts(run))) == (1, 250)
+    finish_run(study)
+    assert whole.items() <= snapshot(run.folder).items()
 
 
 def test_calibration_keeps_the_latest_of_each_value_and_its_history(study):
