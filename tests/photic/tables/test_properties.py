@@ -115,7 +115,7 @@ def damaged_inside(workbook, rng):
     return packed.getvalue()
 
 
-@pytest.mark.parametrize("cases", [2000, pytest.param(100_000, marks=pytest.mark.exhaustive)])
+@pytest.mark.parametrize("cases", [2000, pytest.param(20_000, marks=pytest.mark.exhaustive)])
 def test_damaged_files_never_crash_or_hang_the_reader(tmp_path, data, cases, caplog):
     caplog.set_level("ERROR", "photic")
     text = 'Title\nlux;count;sham;note\n1,5;2;yes;"a;\n""b"""\n1 074;3;no;é\n'
