@@ -117,6 +117,7 @@ def _compare_spectra(group: Group, section: Section, polarity: str, curves: pd.D
             )
             plots.mark(axes, curves.columns, compared.significant.loc[stage])
             axes.set_title(f"{stage.capitalize()} the light")
+            axes.label_outer()
 
 
 RECIPE = Recipe(

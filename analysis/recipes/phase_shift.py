@@ -15,7 +15,7 @@ from analysis.recipes._stimulation.curves import (
     mean_curves,
 )
 from analysis.recipes._stimulation.design import events_of, same_blocks
-from analysis.recipes._stimulation.evoked import add_waveforms, average, evoked_power
+from analysis.recipes._stimulation.evoked import SIZE_IN_WORDS, add_waveforms, average, evoked_size
 from analysis.recipes._stimulation.light_locking import ALIGNMENT_IN_WORDS, Light
 from analysis.recipes._stimulation.point_tests import compare_points
 from analysis.recipes._stimulation.power import mean_known
@@ -49,18 +49,18 @@ def measure(recording: Recording, results: Results) -> None:
     for name, a, b in _comparisons(epochs):
         one, other = (average(epochs, epochs.data[each.index], _EPOCH_MS) for each in (a, b))
         differences[name] = one - other
-        power = evoked_power(back[a.index], back[b.index])
+        size = evoked_size(back[a.index], back[b.index])
         early = differences[name].loc[occipital, 100:200].to_numpy().mean()
         drop = dip[a["condition"].unique()].mean() - dip[b["condition"].unique()].mean()
-        rows.append((name, b["ending"].iloc[0], len(a), len(b), power, early, drop))
-        results.measure(f"difference_power_{name}", power, "µV²", "occipital")
+        rows.append((name, b["ending"].iloc[0], len(a), len(b), size, early, drop))
+        results.measure(f"difference_size_{name}", size, "µV", "occipital")
         results.measure(f"coherence_change_{name}", drop, "", channel)
     columns = ["comparison", "control", "trials", "control_trials"]
     results.table(
         "phase_shift",
-        pd.DataFrame(rows, columns=[*columns, "power_uv2", "early_uv", "coherence_change"]),
-        units={"power_uv2": "µV²", "early_uv": "µV"},
-        description="One ending less another, at the occiput: the mean square of the difference "
+        pd.DataFrame(rows, columns=[*columns, "size_uv", "early_uv", "coherence_change"]),
+        units={"size_uv": "µV", "early_uv": "µV"},
+        description="One ending less another, at the occiput: the RMS of the difference "
         "wave at 0-800 ms without what noise adds, its mean at 100-200 ms, and the difference in "
         "signed coherence with the light at 0-200 ms.",
     )
@@ -96,8 +96,8 @@ def summarise(group: Group, section: Section) -> None:
     for name in labels_of(differences, "comparison"):
         rows = table[table["comparison"] == name]
         main = rows["control"].iloc[0] == "fixed"
-        title = f"Power of the occipital difference wave, {name}"
-        section.effect(title, rows, value="power_uv2", unit="µV²", main=main)
+        title = f"Size of the occipital difference wave, {name}"
+        section.effect(title, rows, value="size_uv", unit="µV", main=main)
         section.effect(f"Amplitude at 100–200 ms, {name}", rows, value="early_uv", unit="µV")
         title = f"Coherence with the light at 0–200 ms, {name}"
         section.effect(title, rows, value="coherence_change", unit="")
@@ -106,8 +106,8 @@ def summarise(group: Group, section: Section) -> None:
         "ERPs were averaged from −200 to 800 ms around the moment when the next on-time flash was "
         "due, with −200 to 0 ms as the baseline. Endings were compared at every channel and time "
         f"from 0 ms by t-max with up to {group.permutations(PERMUTATIONS):,} sign permutations. "
-        "The power of a difference wave is its mean square, less the variance that noise leaves in "
-        "the two averages. Signed coherence is the alignment of the EEG, within 40% of the flicker "
+        "The size of each difference wave was taken over the occipital channels at 0–800 ms. "
+        f"{SIZE_IN_WORDS} Signed coherence is the alignment of the EEG, within 40% of the flicker "
         f"frequency, with the light as it really ran. {ALIGNMENT_IN_WORDS}",
         "Streicher 2020",
     )
@@ -170,6 +170,7 @@ def _compare(group: Group, section: Section, name: str, differences: pd.DataFram
 def _draw(axes: Any, frame: pd.DataFrame, value: str, ylabel: str) -> None:
     axes.axvline(0, color=plots.INK, linewidth=0.6)
     plots.lines(axes, frame, x="time_ms", y=value, by="condition", xlabel=_TIME, ylabel=ylabel)
+    axes.margins(y=0.35)  # Room for the legend beside a steady oscillation.
 
 
 RECIPE = Recipe("Response to a phase shift", measure, summarise, cleaning=STREICHER_CLEANING)

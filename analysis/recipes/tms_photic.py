@@ -15,7 +15,7 @@ from analysis.recipes._stimulation.curves import (
     mean_curves,
 )
 from analysis.recipes._stimulation.design import alpha_first, events_of
-from analysis.recipes._stimulation.evoked import add_waveforms, average, evoked_power
+from analysis.recipes._stimulation.evoked import SIZE_IN_WORDS, add_waveforms, average, evoked_size
 from analysis.recipes._stimulation.point_tests import compare_points
 from analysis.recipes._stimulation.power import POWER_UNIT, alpha_before
 from analysis.recipes._stimulation.scalp import REGIONS_IN_WORDS, STREICHER_CLEANING, regions
@@ -40,8 +40,7 @@ def measure(recording: Recording, results: Results) -> None:
         waves[f"{condition}_{stage}"] = wave = average(epochs, epochs.data, _EPOCH_MS)
         early = epochs.data[..., (epochs.times >= _SIZE_S[0]) & (epochs.times <= _SIZE_S[1])]
         for region, channels in areas.items():
-            power = evoked_power(early[:, np.isin(epochs.channels, channels)])
-            size = np.sign(power) * np.sqrt(abs(power))
+            size = evoked_size(early[:, np.isin(epochs.channels, channels)])
             alpha = own["alpha_db"].mean() if region == "occipital" else np.nan
             rows.append((condition, hz, stage, region, len(epochs), size, alpha))
             curves[condition, hz, stage, region] = wave.loc[channels].mean()
@@ -98,8 +97,8 @@ def summarise(group: Group, section: Section) -> None:
         _compare(group, section, f"baselines_{other:g}Hz", f"TEP before flicker, {versus}", both)
     section.methods(
         "TEPs were averaged from −200 to 500 ms, with −200 to −30 ms as the baseline. "
-        f"{REGIONS_IN_WORDS} A TEP's size is its root mean square over a region's channels at "
-        "15–250 ms, after taking off the variance that noise leaves in an average. Regional "
+        f"{REGIONS_IN_WORDS} The TEP's size was taken over a region's channels at 15–250 ms. "
+        f"{SIZE_IN_WORDS} Regional "
         "waveforms were compared from 12 ms on by up to "
         f"{group.permutations(PERMUTATIONS):,} sign permutations at each point, with Benjamini "
         "and Yekutieli's false discovery rate over times and regions.",

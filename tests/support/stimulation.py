@@ -3,22 +3,29 @@
 from dataclasses import replace
 from importlib import import_module
 
+import pandas as pd
+
 from analysis.pipeline import Settings
 from analysis.pipeline.loading import load_recording, usable_runs
+from paradigms.engine import load_paradigm, run_paradigm
 from participants.simulated import Parameters
 from participants.study import Study, task_label
 from tests.support.recipes import run_recipe
-from tests.support.runs import simulate
 
 PLANTED = Parameters(sfreq=125, trait_spread=0.5)
 NOTHING = PLANTED.without_effects()
 
 
 def simulate_study(folder, name, rows, *, people=6, sessions=1, simulation=PLANTED, first=1):
+    """`rows` are those of the conditions file; None is the shipped one."""
+    options = {"simulate": True, "fast": True, "simulation": simulation, "study": folder}
+    if rows:
+        options["conditions"] = Study.create(folder).root / f"{name}.csv"
+        pd.DataFrame(rows, dtype=object).to_csv(options["conditions"], index=False)
     for person in range(first, first + people):
         for session in range(1, sessions + 1):
             who = {"participant": f"{person:02d}", "session": str(session)}
-            simulate(folder, name, rows, seed=10 * person + session, simulation=simulation, **who)
+            run_paradigm(load_paradigm(name), seed=10 * person + session, **who, **options)
     return folder
 
 

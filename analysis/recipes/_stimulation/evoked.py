@@ -10,6 +10,10 @@ from analysis.pipeline import Epochs, Results
 from analysis.recipes._stimulation.curves import long_form
 from photic.arrays import FloatArray
 
+SIZE_IN_WORDS = (
+    "Size is the root mean square, taken as the signed root of the mean product of the odd and the "
+    "even trials' averages, so that noise adds nothing to it."
+)
 _STEP_MS = 4
 
 
@@ -22,18 +26,18 @@ def average(epochs: Epochs, trials: FloatArray, span_ms: tuple[int, int]) -> pd.
     )
 
 
-def evoked_power(trials: FloatArray, minus: FloatArray | None = None) -> float:
-    """Mean square in µV² of the average of (trials, ...), or of a difference of two averages.
+def evoked_size(trials: FloatArray, minus: FloatArray | None = None) -> float:
+    """Root mean square in µV of the average of (trials, ...), or of a difference of averages.
 
-    What noise adds to it is taken off, so it is 0 by chance, whatever the number of trials and
-    however strong the ongoing alpha. NaN with under two trials.
+    The odd trials' average is multiplied by the even trials', and the root keeps the sign. Noise
+    then adds nothing, whatever the number of trials or the ongoing alpha. NaN under two trials.
     """
     sets = [trials] if minus is None else [trials, -minus]
     if min(map(len, sets)) < 2:
         return np.nan
-    wave = np.sum([own.mean(axis=0) for own in sets], axis=0)
-    noise = np.sum([own.var(axis=0, ddof=1) / len(own) for own in sets], axis=0)
-    return float((wave**2 - noise).mean() * 1e12)
+    odd, even = (np.sum([own[half::2].mean(axis=0) for own in sets], axis=0) for half in (0, 1))
+    square = (odd * even).mean()
+    return float(np.sign(square) * np.sqrt(abs(square)) * 1e6)
 
 
 def add_waveforms(results: Results, waves: Mapping[str, pd.DataFrame]) -> None:

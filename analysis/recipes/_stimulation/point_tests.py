@@ -63,7 +63,7 @@ def compare_points(
     asked = grid if start is None else np.where(points >= start, grid, np.nan)
     used, tested = most_complete(asked.reshape(len(people), -1))
     count, p = int(used.sum()), np.full(grid.shape[1:], np.nan)
-    title = f"{title} ({correction}-corrected)"
+    title = f"{title} ({correction} correction)"
     if section.enough(title, count):
         complete = np.where(tested.reshape(p.shape), grid[used], np.nan)
         p, runs = _corrected(complete, correction, group.permutations(permutations), group.seed)

@@ -1,5 +1,6 @@
 """Alpha connectivity after the flicker against before: PLV, PLI and PPC of every pair."""
 
+import mne
 import numpy as np
 import pandas as pd
 
@@ -88,7 +89,8 @@ def _laplacian(recording: Recording, channels: list[str]) -> FloatArray:
     if len(on_scalp(channels)) < MIN_LAPLACIAN_CHANNELS:
         recording.note("Too few channels for a Laplacian: volume conduction raises PLV and PPC.")
         return identity
-    return surface_laplacian(identity, channels, recording.sfreq, CleaningLog())
+    with mne.use_log_level("error"):
+        return surface_laplacian(identity, channels, recording.sfreq, CleaningLog())
 
 
 def _phases(

@@ -91,6 +91,9 @@ def summarise(group: Group, section: Section) -> None:
                 for time in ends:
                     axes.axvline(time, color=plots.INK, linewidth=0.7, linestyle="--")
                 axes.set_title(f"{correction.capitalize()}-corrected")
+            # An outline alone is lost on the darkest pixels, which are the ones that pass.
+            passed = table[tests[1].significant.to_numpy().ravel()]
+            panels[1].plot("time_s", "frequency_hz", "w.", data=passed, ms=1.5, rasterized=True)
     section.methods(
         "Morlet power (1–50 Hz, 4–10 cycles) at the occipital channels was averaged in 1 s bins "
         "and expressed in dB from the window before the flicker. Maps were tested over people by "

@@ -76,11 +76,12 @@ def by_set(trials: pd.DataFrame) -> pd.DataFrame:
 def draw_sets(axes: Any, frame: pd.DataFrame, value: str) -> None:
     labels = {"xlabel": "Quarter of the series", "ylabel": "Median reaction time (ms)"}
     plots.lines(axes, frame, x="set", y=value, by="when", **labels)
+    axes.margins(y=0.3)
     axes.set_xticks(range(1, SETS + 1))
 
 
 def _trials(recording: Recording) -> pd.DataFrame:
-    probes = events_of(recording, "probe", "frequency_hz", "after", "trial")
+    probes = events_of(recording, "probe", "frequency_hz", "after")
     presses = recording.select("response").reindex(columns=[*_PROBE, "outcome", "response_time"])
     answers = presses.dropna(subset=["trial", "response_time"]).drop_duplicates(_PROBE)
     answers = answers.set_index(_PROBE).reindex(pd.MultiIndex.from_frame(probes[_PROBE]))

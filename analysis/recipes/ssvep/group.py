@@ -31,12 +31,10 @@ def summarise(group: Group, section: Section) -> None:
         section.effect(title, compared, value="change_db", unit="dB", main=True)
     title = "Alignment with the light"
     section.effect(title, locking, value="alignment", unit="", main=not baseline)
-    title = "Signal-to-noise ratio at the flicker frequency"
-    section.effect(title, first, value="snr_db", unit="dB")
     if first["frequency_hz"].between(7, 14).any():
         section.note(
-            "Near the alpha peak the signal-to-noise ratio is above 0 dB with no flicker at all. "
-            "The change from the baseline and the alignment with the light are not."
+            "Near the alpha peak the signal-to-noise ratio is above 0 dB with no flicker at all, "
+            "so the tests use the change from the baseline and the alignment with the light."
         )
     for condition in conditions if baseline and 1 < len(conditions) <= _MOST_TOLD else ():
         rows = compared[compared["condition"] == condition]
