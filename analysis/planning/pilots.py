@@ -34,9 +34,14 @@ def components_of_pilot(
     data = _one_measure(table, value, where or {}, labels=(subject, session))
     if not (data.groupby(subject)[session].nunique() > 1).any():
         raise InputError(f"{table.name}: nobody has a value in two sessions, which planning needs.")
+    # Such a "person" may be a spreadsheet's row of totals, which would swamp the variances.
+    alone = ~data.duplicated(subject, keep=False)
+    left_out, data = data[subject][alone], data[~alone]
     fit = iced(data, value=value, subject=subject, session=session, bootstraps=0)
     true, _, between_sessions, residual = fit.variances
     source = f"They are fitted to the {fit.participants} people of {table.name}."
+    if len(left_out):
+        source += f" Left out, with only one value: {', '.join(left_out)}."
     if not data.duplicated([subject, session]).any():
         source += " It has one row a session, so it cannot show what more repeats would gain."
         return Components(true, residual, 0.0, source)
@@ -99,7 +104,11 @@ def plan_power_from_study(
         plan_power_from_pilot(
             pd.to_numeric(values["value"], errors="coerce").groupby(values["participant"]).mean(),
             title=f"{title} ({name})",
-            simulated=any(run.record.simulated for run in opened.runs(task=name)),
+            simulated=any(
+                run.record.simulated
+                for participant in values["participant"].unique()
+                for run in opened.runs(participant, task=name)
+            ),
             power=power,
             alpha=alpha,
         )

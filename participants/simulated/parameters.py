@@ -49,7 +49,9 @@ class Parameters:
     ] = 15.0
 
     eyes_closed_db: Annotated[Decibels, EFFECT, "Rise of alpha when the eyes close"] = 6.0
-    flash_push: Annotated[Multiple, EFFECT, "How hard a flash pushes the alpha oscillator"] = 1.0
+    flash_push: Annotated[
+        float, Between(0, 200), EFFECT, "How hard a flash pushes the alpha oscillator"
+    ] = 1.0
     vep_uv: Annotated[Microvolts, EFFECT, "P2 of the response to a bright flash"] = 8.0
     aep_uv: Annotated[Microvolts, EFFECT, "P2 of the response to a tone"] = 9.0
     sep_uv: Annotated[Microvolts, EFFECT, "P2 of the response to a vibration"] = 9.0

@@ -50,13 +50,14 @@ def test_a_pilot_that_shows_nothing_gives_no_advice():
 @pytest.mark.exhaustive
 def test_studies_of_simulated_people_reach_the_promised_power():
     def closing_the_eyes(name):
-        participant = person(name, eyes_closed_db=1)
-        participant.set_eyes(10, closed=True)
-        return np.diff(band_db(record(participant, 20).reshape(2, -1)))[0]
+        participant = person(name, eyes_closed_db=3)
+        participant.set_eyes(6, closed=True)
+        return np.diff(band_db(record(participant, 12).reshape(2, -1)))[0]
 
-    pilot = np.array([closing_the_eyes(f"pilot{n}") for n in range(1000)])
-    people = people_for_power(pilot.mean() / pilot.std(ddof=1))
-    studies = [[closing_the_eyes(f"s{s}p{n}") for s in range(200)] for n in range(people)]
+    pilot = np.array([closing_the_eyes(f"pilot{n}") for n in range(400)])
+    dz = pilot.mean() / pilot.std(ddof=1)
+    people = people_for_power(dz)
+    studies = [[closing_the_eyes(f"s{s}p{n}") for s in range(150)] for n in range(people)]
     reached = np.mean(stats.ttest_1samp(studies, 0).pvalue < 0.05)
-    print(f"{people} people: power {reached}")
-    assert reached == pytest.approx(0.8, abs=0.08)
+    print(f"{people} people: promised {paired_power(dz, people):.2f}, reached {reached:.2f}")
+    assert reached == pytest.approx(paired_power(dz, people), abs=0.08)

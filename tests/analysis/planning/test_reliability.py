@@ -95,3 +95,12 @@ def test_a_pilot_of_one_session_is_refused(tmp_path):
     path = write_pilot(tmp_path / "pilot.csv", measure(Components(4, 1, 1), 20, 1, 5)[1])
     with pytest.raises(InputError, match="two sessions"):
         components_of_pilot(path)
+
+
+def test_a_row_of_totals_is_not_taken_for_a_person(tmp_path):
+    path = write_pilot(tmp_path / "pilot.csv", measure(Components(4, 1, 1), 20, 2, 2)[1])
+    clean = components_of_pilot(path)
+    path.write_text(path.read_text() + "Total,0,0,5000\n")
+    found = components_of_pilot(path)
+    assert found.true == pytest.approx(clean.true)
+    assert "only one value: Total" in found.source
