@@ -61,6 +61,7 @@ def _decompose(waves: Waves, means: pd.DataFrame, group: Group, section: Section
     for score, rows in means.groupby(SCORE, sort=False):
         # With fewer, the days' variance would rest on one or two people.
         if (rows["participant"].value_counts() > 1).sum() < FEWEST_PEOPLE:
+            section.note(f"ICED is left out where under {FEWEST_PEOPLE} people have two sessions.")
             continue
         halves = rows.melt(["participant", "session"], _HALVES)
         try:
@@ -102,13 +103,11 @@ def describe_precision(waves: Waves, group: Group, section: Section) -> None:
     _split_halves(waves, means, group, section)
     errors = means.assign(sme=means["sme_uv"] ** 2).groupby(SCORE, sort=False)["sme"].mean()
     table, title = (errors**0.5).reset_index(), "Measurement error of the mean amplitudes"
-    if len(forecasts := _decompose(waves, means, group, section)):
+    if len(waves.sessions) > 1 and len(forecasts := _decompose(waves, means, group, section)):
         table, title = (
             table.merge(forecasts, how="left"),
             f"{title}, and reliability forecast by ICED",
         )
-    elif len(waves.sessions) > 1:
-        section.note(f"ICED needs at least {FEWEST_PEOPLE} people with two sessions.")
     if len(table) > _MOST_SHOWN:
         table, title = table.drop_duplicates(SCORE[:2]), f"{title} (first channel of each)"
     section.show(title, figures.headed(table.round(2), {"sme": f"SME, RMS ({waves.unit})"}))

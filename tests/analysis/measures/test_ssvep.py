@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from analysis.measures import (
@@ -61,3 +62,14 @@ def test_real_responses_are_strongest_at_the_frequency_shown(data):
     group = np.reshape(snr, (-1, 3, 3)).mean(axis=0)
     assert group.argmax(axis=1).tolist() == [0, 1, 2]
     assert group.diagonal().min() > group[~np.eye(3, dtype=bool)].max() + 1
+
+
+def test_a_headbands_response_is_strongest_at_the_frequency_shown(data):
+    table = pd.read_csv(min((data / "muse_ssvep").rglob("*.csv.gz")))
+    candidates = np.arange(15, 36)
+    for marker, shown in ((1, 30), (2, 20)):
+        starts = np.flatnonzero(table["Marker0"][:-768] == marker)
+        trials = table["Right AUX"].to_numpy()[starts[:, None] + np.arange(128, 768)]
+        grid, power = power_spectrum(trials, 256)
+        snr = [ssvep_response(Spectrum(grid, power.mean(axis=0)), f).snr_db[0] for f in candidates]
+        assert candidates[np.argmax(snr)] == shown

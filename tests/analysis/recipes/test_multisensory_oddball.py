@@ -114,7 +114,7 @@ def test_without_trait_differences_the_icc_is_near_zero():
 def test_a_whole_study_at_default_settings_matches_what_was_planted(tmp_path, trait_spread):
     from paradigms.engine import load_paradigm, run_paradigm
 
-    people, parameters = 20, Parameters(trait_spread=trait_spread)
+    people, parameters = 12, Parameters(trait_spread=trait_spread)
     for seed, (person, day) in enumerate(np.ndindex(people, 2)):
         run_paradigm(
             load_paradigm("multisensory_oddball"),

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from analysis.reliability import ICC_FORMS, icc_bootstrap_interval, icc_map
+from analysis.reliability import ICC_FORMS, icc_bootstrap_interval, icc_f_interval, icc_map
 from analysis.reliability.bootstrap import resample_counts
 
 
@@ -38,3 +38,18 @@ def test_missing_people_are_left_out_and_constant_points_have_no_interval():
     found = np.array(icc_bootstrap_interval(values))
     np.testing.assert_allclose(found[:, 0], icc_bootstrap_interval(values[1:, :, 0]), atol=1e-5)
     assert np.isnan(found[:, 1]).all()
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("people", [6, 10, 20, 40, 82])
+@pytest.mark.parametrize("tails", ["normal", "heavy"])
+def test_coverage_holds_in_small_samples_and_with_heavy_tails(people, tails):
+    source = stats.norm() if tails == "normal" else stats.t(5)
+    draws = source.rvs((people, 3, 4000), random_state=people)
+    values = draws[:, :1] + draws[:, 1:]
+    bootstrap, f = (
+        np.mean((low <= 0.5) & (high >= 0.5))
+        for low, high in (icc_bootstrap_interval(values), icc_f_interval(values))
+    )
+    print(f"{tails}, {people} people: bootstrap {bootstrap:.1%}, F {f:.1%}")
+    assert bootstrap == pytest.approx(0.95, abs=0.025)

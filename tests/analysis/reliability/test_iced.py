@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from analysis.reliability import Variances, design_reliability, forecast_designs, iced
+from analysis.reliability.bootstrap import expanded_tail, resample_counts
 from photic.errors import InputError
 
 LEVELS = {"value": "y", "day": "day", "session": "session"}
@@ -100,3 +101,15 @@ def test_identical_repeats_and_tiny_samples_still_fit():
 def test_too_few_people_is_said_plainly():
     with pytest.raises(InputError, match="Too few people for ICED: 2"):
         iced(scans(2, (1, 1, 1, 1), seed=0), **LEVELS)
+
+
+@pytest.mark.slow
+def test_the_batched_bootstrap_equals_refitting_each_resample():
+    table = scans(12, (4, 1, 0.3, 1), seed=4).drop(index=[2, 9, 10])
+    refits = []
+    for counts in resample_counts(12, 100, 0).T.astype(int):
+        drawn = pd.DataFrame({"participant": np.repeat(np.arange(12), counts), "copy": range(12)})
+        refits.append(iced(drawn.merge(table), **LEVELS, subject="copy", bootstraps=0).variances)
+    tail = expanded_tail(12, 0.95)
+    found = iced(table, **LEVELS, bootstraps=100).table[["ci_low", "ci_high"]][:4]
+    np.testing.assert_allclose(found.T, np.quantile(refits, [tail, 1 - tail], axis=0), atol=1e-4)
