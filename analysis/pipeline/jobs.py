@@ -36,7 +36,7 @@ class Treatment:
 
     @property
     def key(self) -> str:
-        return f"{self.task}-{self.name}"
+        return self.task + "-events" * self.extra
 
 
 @dataclass(frozen=True)
@@ -74,8 +74,10 @@ def shipped_recipes() -> list[str]:
 
 def treatments(study: Study, task: str, settings: Settings) -> list[Treatment]:
     """The recipe named in the settings, or the paradigm's, or the two that suit any task."""
-    named = (own for name, own in settings.tasks.items() if same_task(name, task))
-    own = next(named, TaskSettings())
+    names = [name for name in settings.tasks if same_task(name, task)]
+    if len(names) > 1:
+        raise InputError(f"{SETTINGS_FILE}, tasks: {' and '.join(names)} are one task. Keep one.")
+    own = settings.tasks[names[0]] if names else TaskSettings()
     # Without the other tasks' settings, changing those leaves this task's results in the cache.
     general = Treatment(task, SPECTRAL, replace(settings, tasks={}), own)
     if own.recipe and own.recipe.endswith(".py"):

@@ -9,7 +9,7 @@ from analysis.reliability import DEFAULT_FORM, icc_table
 from analysis.report import plots
 from analysis.report.content import Finding
 
-_MOST_SHOWN = 18
+_MOST_SHOWN = 30
 # Chosen before the data are seen: showing each measure's best channel would flatter it.
 _SHOWN_CHANNELS = ("n/a", "Oz", "O1", "O2", "POz", "Pz", "Cz", "TP9")
 

@@ -47,7 +47,8 @@ _STYLE: Any = {
     "ytick.labelsize": 8,
 }
 _PATH_DATA = re.compile(rb' d="[^"]*"')
-_SPARE_DIGITS = re.compile(rb"(\.\d\d)\d+")
+_PAST_HUNDREDTHS, _PAST_TENTHS = re.compile(rb"(\.\d\d)\d+"), re.compile(rb"(\.\d)\d+")
+_LONG_PATH_BYTES = 2000
 
 
 @contextmanager
@@ -68,16 +69,22 @@ def canvas(
 
 
 def svg_of(figure: Figure) -> bytes:
-    """The same bytes for the same figure, with paths rounded to a hundredth of a point."""
+    """The same bytes for the same figure."""
     buffer = io.BytesIO()
     _fix_margins_if_plain(figure)
     # Printing directly spares the dry run that `savefig` makes first.
     printer: Any = FigureCanvasSVG(figure)
     printer.print_svg(buffer, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     svg = buffer.getvalue()
-    svg = _PATH_DATA.sub(lambda path: _SPARE_DIGITS.sub(rb"\1", path[0]), svg[svg.index(b"<svg") :])
+    svg = _PATH_DATA.sub(_shortened, svg[svg.index(b"<svg") :])
     svg = svg.replace(b"'DejaVu Sans'", b"Helvetica, Arial, sans-serif")
     return re.sub(rb"\s*\n\s*", b" ", svg)
+
+
+def _shortened(path: re.Match[bytes]) -> bytes:
+    """A tenth of a point is invisible on a long curve, but would dent a marker."""
+    spare = _PAST_TENTHS if len(path[0]) > _LONG_PATH_BYTES else _PAST_HUNDREDTHS
+    return spare.sub(rb"\1", path[0])
 
 
 def _fix_margins_if_plain(figure: Figure) -> None:

@@ -183,7 +183,8 @@ def _levels(levels: pd.DataFrame, section: Section) -> None:
         section.finding(replace(found, effect_name="partial η²", effect=anova.partial_eta_squared))
         about = "Bonferroni-corrected pairs of the levels in sweep_levels.tsv, a minus b, in dB."
         section.table("sweep_level_pairs", anova.pairs, description=about)
-        columns = {"mean": "a − b_db", "p_corrected": "p, Bonferroni"}
+        columns = {"mean": "a − b (dB)", "ci_low": "uncorrected 95% interval, from"}
+        columns |= {"ci_high": "to", "p_corrected": "p, Bonferroni"}
         pairs = anova.pairs[["a", "b", "mean", "ci_low", "ci_high", "dz", "p_corrected"]]
         section.show("Pairs of levels", pairs.rename(columns=columns))
         section.methods(

@@ -104,13 +104,14 @@ def _power(
     except InputError:
         recording.note("The pass band is too narrow to fit the 1/f background.")
         line, exponent = np.full_like(spectrum.power, np.nan), np.full(len(channels), np.nan)
-    shown = (frequencies >= _SHOWN_HZ[0]) & (frequencies <= _SHOWN_HZ[1])
+    grid = frequencies.round(2)  # So that recordings at different rates share their frequencies.
+    shown = (grid >= _SHOWN_HZ[0]) & (grid <= _SHOWN_HZ[1])
     power_db, line_db = microvolt_db(spectrum.power[:, shown]), microvolt_db(line[:, shown])
     table = pd.DataFrame(
         {
             "condition": condition,
             "channel": np.repeat(channels, shown.sum()),
-            "frequency_hz": np.tile(frequencies[shown], len(channels)),
+            "frequency_hz": np.tile(grid[shown], len(channels)),
             "power_db": power_db.ravel(),
             "background_db": line_db.ravel(),
         }

@@ -10,7 +10,7 @@ import pytest
 from analysis.cleaning import Cleaning
 from analysis.pipeline import Settings, analyse, settings_template
 from analysis.pipeline.settings import Spectra
-from participants.study import Study
+from participants.study import RunRecord, Study
 from photic.settings import read_settings, settings_from
 from tests.support.studies import LEVEL_RECIPE, add_run, use_recipe
 
@@ -94,6 +94,35 @@ def test_one_bad_recording_is_reported_and_the_rest_finish(study, photic, ending
     assert "sub-02_ses-1_task-rest" in result.report.read_text(encoding="utf-8")
 
 
+def test_a_study_whose_only_recording_is_bad_still_gets_a_report_that_names_it_once(tmp_path):
+    add_run(tmp_path, "01", task="sums").path("events.tsv").write_bytes(b"junk")
+    result = run(tmp_path)
+    assert [failure.label for failure in result.failures] == ["sub-01_ses-1_task-sums"]
+    assert "could not be analysed" in result.report.read_text(encoding="utf-8")
+
+
+def test_timing_comes_from_finished_blocks_of_a_run_with_markers_only(tmp_path):
+    record = RunRecord(paradigm="rest", conditions=[{}, {}], status="stopped")
+    options = {"stream": None, "start": 0.0, "planned_seconds": 9, "line_frequency": None}
+    columns = {"block": "", "outcome": ""}
+    with Study.create(tmp_path).start_run(
+        "01", "1", "rest", record=record, columns=columns, threaded=False, **options
+    ) as writer:
+        writer.add_event(0.0, "block_start", fields={"block": 1})
+        for planned, late in [(1, 0.001), (2, 0.002), (3, 0.009)]:
+            writer.add_event(planned + late, "flash", planned=planned, fields={"block": 1})
+        writer.add_event(4.0, "dropped", planned=4.0, fields={"block": 1, "outcome": "late"})
+        writer.add_event(5.0, "block_end", fields={"block": 1})
+        writer.add_event(6.5, "flash", planned=6.0, fields={"block": 2})
+    result = run(tmp_path)
+    assert not result.failures
+    timing = result.table("timing").iloc[0]
+    assert (timing.pulses, timing.median_ms, timing.worst_ms) == (3, 2, 9)
+    assert result.table("dropped_pulses")[["reason", "pulses"]].to_numpy().tolist() == [["late", 1]]
+    page = result.report.read_text(encoding="utf-8")
+    assert all(text in page for text in ("1 of 2 blocks", "1 pulse not given", "markers only"))
+
+
 def test_a_failing_group_step_leaves_the_recordings_tables(study):
     use_recipe(study, LEVEL_RECIPE.replace("section.effect", "section.affect"))
     result = run(study)
@@ -128,6 +157,7 @@ def test_a_tasks_cleaning_overrides_the_studys_and_the_methods_say_what_ran(stud
         ('[tasks.rest]\nrecipe = "ssvp"', 'Did you mean "ssvep"'),
         ('[tasks.rest]\nrecipe = "gone.py"', "there is no file"),
         ("[tasks.rest.options]\nx = 1", "the rest recipe has none"),
+        ("[tasks.rest]\n[tasks.Rest]", "are one task"),
         ("[spectra]\nalpha_hz = [12, 8]", "lower edge first"),
     ],
 )

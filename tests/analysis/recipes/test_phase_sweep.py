@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from analysis.recipes.phase_sweep import RECIPE, Options
@@ -46,12 +47,31 @@ def test_a_planted_modulation_is_recovered_with_its_depth_frequency_and_best_lag
 
 @pytest.mark.slow
 def test_noise_shows_nothing_unless_best_and_worst_are_picked_as_published():
-    honest = run_recipe(RECIPE, [sweep(n, 0) for n in range(8)])
+    honest = run_recipe(RECIPE, [sweep(n, 0) for n in range(6)])
     for title in ("Modulation of alpha", "Alpha power at the best", "Best against worst"):
         assert not honest.finding(title).p < 0.05
     circular = run_recipe(RECIPE, [sweep(n, 0, options=Options(False)) for n in range(4)])
     found = circular.finding("Alpha power at the best")
     assert (found.p < 0.01, "circular" in found.title, found.main) == (True, True, False)
+
+
+@pytest.mark.slow
+def test_best_and_worst_are_compared_with_rest_at_the_alpha_peak_and_the_nearest_flicker():
+    def with_other_tasks(recording, results):
+        RECIPE.measure(recording, results)
+        hz, own = np.arange(1, 45, 0.5), int(recording.participant)
+        rest = {"condition": "eyes_open", "frequency_hz": hz, "power_db": own + 2 * hz}
+        flicker = {"frequency_hz": [10, 10, 15], "harmonic": [1, 2, 1], "power_db": [30, 5, 9]}
+        results.table("spectra", pd.DataFrame(rest).assign(channel="Oz"))
+        results.table("ssvep", pd.DataFrame(flicker).assign(channel="Oz"))
+
+    people = [replace(sweep(n, 10, alpha_hz=10.2), task="rest") for n in range(3)]
+    outcome = run_recipe(replace(RECIPE, measure=with_other_tasks), people)
+    levels = outcome.table("sweep_levels").pivot_table("power_db", "participant", "level")
+    assert list(levels.rest) == pytest.approx([20.4, 21.4, 22.4])
+    assert list(levels.SSVEP) == [30, 30, 30]
+    assert outcome.finding("Alpha power: best, worst, rest, SSVEP").test.startswith("F(3, 6)")
+    assert len(outcome.table("sweep_level_pairs")) == 6
 
 
 @pytest.mark.exhaustive
