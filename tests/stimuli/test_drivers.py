@@ -1,11 +1,14 @@
 import re
 from contextlib import closing
+from dataclasses import fields, is_dataclass
+from importlib import import_module
 
 import pytest
 
+from paradigms.engine.rig_settings import RigSettings
 from photic.errors import DeviceError, InputError
 from stimuli.device import Output, Pulse
-from stimuli.drivers import open_device
+from stimuli.drivers import DRIVERS, open_device
 from tests.conftest import ROOT
 from tests.support.polling import clock, poll_for
 
@@ -48,3 +51,12 @@ def test_the_manuals_own_device_works(open_in_study, monkeypatch):
 def test_a_mistake_in_the_table_is_named(open_in_study, name, options, error, message):
     with pytest.raises(error, match=message):
         open_in_study(name, **options)
+
+
+def test_the_manual_has_every_key_of_the_rig_file():
+    manual = (ROOT / "docs" / "rig.md").read_text(encoding="utf-8")
+    tables = [section.type for section in fields(RigSettings) if is_dataclass(section.type)]
+    tables += [getattr(import_module(module), options) for module, _, options in DRIVERS.values()]
+    keys = {key.name for table in tables for key in fields(table)}
+    assert "delay_ms" in keys
+    assert {key for key in keys if f"`{key}`" not in manual} == set()
