@@ -9,7 +9,7 @@ from pathlib import Path
 
 from participants.people.questions import Answer, judge
 from participants.study import Study, label
-from participants.study.disk import json_bytes, read_json, replace_file, writing_to
+from participants.study.disk import json_bytes, read_json, replace_file, sync_folder, writing_to
 from participants.study.lock import editing
 from photic.errors import InputError
 
@@ -60,6 +60,7 @@ def record_screening(study: Study, participant: str, answers: Mapping[str, Answe
             path.parent.mkdir(parents=True, exist_ok=True)
             # Only the latest is kept, so no damage can bring an older pass back.
             replace_file(path, json_bytes(entries))
+            sync_folder(path.parent)
     return screening_of(study, participant)
 
 

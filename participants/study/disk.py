@@ -55,7 +55,6 @@ def replace_file(path: Path, content: bytes) -> None:
         finally:
             with suppress(OSError):
                 draft.unlink()
-    _sync_folder(path.parent)
 
 
 def _rename(source: Path, target: Path) -> None:
@@ -68,7 +67,8 @@ def _rename(source: Path, target: Path) -> None:
     source.replace(target)
 
 
-def _sync_folder(folder: Path) -> None:
+def sync_folder(folder: Path) -> None:
+    """Make new names last; until then a power cut can bring back the files they replaced."""
     if sys.platform != "win32":
         with suppress(OSError):  # Some network file systems cannot.
             descriptor = os.open(folder, os.O_RDONLY)

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from participants.study.bidsignore import ignore, stop_ignoring
-from participants.study.disk import replace_file
+from participants.study.disk import replace_file, sync_folder
 from participants.study.events import EventColumns
 from participants.study.names import RUN_NAME, refuse_case_twin
 from participants.study.record import RunRecord
@@ -72,6 +72,8 @@ def create_files(
         run.folder.mkdir(parents=True, exist_ok=True)
         for ending, content in contents.items():
             replace_file(run.path(ending), content)
+        for folder in (run.folder, *run.folder.parents[:3]):
+            sync_folder(folder)
     except (OSError, StorageError):
         with suppress(OSError):
             for ending in reversed(contents):

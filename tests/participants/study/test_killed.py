@@ -53,7 +53,7 @@ def test_a_killed_run_loses_under_a_second_and_opens_as_it_is(study, launch, kil
 
 
 @pytest.mark.parametrize(
-    "renames", [(5, 8, 10, 11), pytest.param(range(1, 15), marks=pytest.mark.exhaustive)]
+    "renames", [(5, 8, 10, 11), pytest.param(range(1, 14), marks=pytest.mark.exhaustive)]
 )
 def test_a_kill_while_the_files_are_being_made_leaves_a_valid_study(study, launch, renames):
     finish_run(study)

@@ -167,7 +167,7 @@ def test_a_disk_that_refuses_the_start_leaves_nothing_behind(study, monkeypatch,
     calls = iter(range(1, 100))
 
     def fsync(_):
-        if next(calls) == 2 * fails_at - 1:
+        if next(calls) == fails_at:
             raise OSError(errno.EROFS, "Read-only file system")
 
     monkeypatch.setattr("os.fsync", fsync)
