@@ -60,16 +60,18 @@ def test_clusters_between_two_groups_agree_with_mnes():
     rng = np.random.default_rng(1)
     a, b = smooth_noise(rng, 12, 200), smooth_noise(rng, 15, 200)
     a[:, 50:60] += 1.2
-    theirs = permutation_cluster_test(
+    # Between groups MNE keeps the largest signed mass, so a two-sided test must give it |t|.
+    _, clusters, p, _ = permutation_cluster_test(
         [a, b],
         threshold=stats.t.ppf(0.975, 25),
-        stat_fun=ttest_ind_no_p,
+        stat_fun=lambda x, y: np.abs(ttest_ind_no_p(x, y)),
+        tail=1,
         n_permutations=2000,
         seed=0,
         out_type="indices",
         verbose="error",
     )
-    assert_same_clusters(cluster_test(a, b), theirs, 0.04)
+    assert_same_clusters(cluster_test(a, b), (ttest_ind_no_p(a, b), clusters, p), 0.04)
 
 
 @pytest.mark.parametrize("two_groups", [False, True])
