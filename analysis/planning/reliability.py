@@ -88,10 +88,13 @@ def plan_icc_interval(
         return Plan(answer, pd.DataFrame([only]), assumptions)
     choices = TRIAL_CHOICES if expected.residual else (1,)
     rows = [{"trials": trials, **row(expected.reliability(1, trials))} for trials in choices]
-    answer = f"For {aim}: {rows[0]['people']} people at one trial (repeat) a session"
-    if len(rows) > 1:
-        answer += f", and {rows[-1]['people']} at {choices[-1]}"
-    return Plan(answer + ".", pd.DataFrame(rows), (*expected.assumptions(), *assumptions))
+    options = "; ".join(
+        "{people} people and {trials} trial(s) a session (ICC {icc:.2f})".format(**end)
+        for end in rows[:: max(len(rows) - 1, 1)]
+    )
+    return Plan(
+        f"For {aim}: {options}.", pd.DataFrame(rows), (*expected.assumptions(), *assumptions)
+    )
 
 
 def plan_reliability(components: Components, target: float) -> Plan:

@@ -31,6 +31,7 @@ def test_plan_answers_and_states_its_assumptions(photic, words, answer):
         ("power --simulate rest --people 2", "at least 3"),
     ],
 )
+@pytest.mark.slow
 def test_plan_names_a_mistake(photic, words, message):
     status, out, err = photic("plan", *words.split())
     assert (status, out) == (2, "")

@@ -47,6 +47,7 @@ def test_tms_leaves_an_artefact_that_is_over_within_ten_ms():
 
 
 @pytest.mark.parametrize("frequency", [3, 7.5, 10, 17, 40])
+@pytest.mark.slow
 def test_flicker_entrains_at_any_frequency(frequency):
     def locked_amplitude(lux):
         participant = person(**AVERAGE)
@@ -57,6 +58,7 @@ def test_flicker_entrains_at_any_frequency(frequency):
     assert locked_amplitude(1074) > 3 * locked_amplitude(0)
 
 
+@pytest.mark.slow
 def test_suppression_outlasts_flicker_and_fades():
     def alpha_after(seconds, frequency, **parameters):
         participant = person(**AVERAGE, **parameters)
@@ -86,6 +88,7 @@ def test_flicker_changes_the_following_teps(planted, low, high):
     assert low < sizes[1] / sizes[0] < high
 
 
+@pytest.mark.slow
 def test_surprising_pitches_drive_theta_harder():
     def theta_db(pitches, **parameters):
         participant, rng = person(aep_uv=0, **parameters), np.random.default_rng(0)

@@ -66,6 +66,7 @@ def test_traits_are_stable_and_states_change_by_the_day():
     assert person("a", **AVERAGE).traits.alpha_peak_hz == 10
 
 
+@pytest.mark.slow
 def test_alpha_peak_is_found_in_forty_seconds_with_eyes_open():
     for name in range(12):
         participant = person(str(name))
@@ -101,6 +102,7 @@ def test_blinks_are_frontal_and_stop_when_the_eyes_close():
 
 
 @pytest.mark.parametrize("sfreq", [250, 1000])
+@pytest.mark.slow
 def test_background_is_one_over_f_with_mains_hum(sfreq):
     settings = SILENT | AVERAGE | {"background_uv": 5, "mains_uv": 2, "line_frequency": 60}
     frequencies, power = signal.welch(
