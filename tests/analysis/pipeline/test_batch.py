@@ -14,6 +14,8 @@ from participants.study import RunRecord, Study
 from photic.settings import read_settings, settings_from
 from tests.support.studies import LEVEL_RECIPE, add_run, use_recipe
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def study(tmp_path):
@@ -34,6 +36,15 @@ def test_tables_start_with_who_and_have_their_units(study):
     assert list(level.participant) == ["01", "02", "03"]
     assert level.level_uv.to_numpy() == pytest.approx((125 + 1) ** 0.5, rel=0.01)
     assert json.loads((result.folder / "level.json").read_bytes())["level_uv"] == {"Units": "µV"}
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+def test_pieces_of_a_table_with_different_columns_line_up(study, compressed):
+    frame = "pd.DataFrame({'of_' + recording.participant[1].replace('3', '1'): [7], 'n': [1]})"
+    extra = f"    results.table('mixed', {frame}, compressed={compressed})\n"
+    use_recipe(study, LEVEL_RECIPE.replace("    level = ", extra + "    level = "))
+    mixed = run(study).table("mixed").fillna(0)
+    assert mixed[["of_1", "of_2", "n"]].to_numpy().tolist() == [[7, 0, 1], [0, 7, 1], [7, 0, 1]]
 
 
 def test_only_what_changed_is_done_again(study):
@@ -58,7 +69,6 @@ def test_a_new_version_or_a_damaged_cache_is_done_again(study, monkeypatch):
     assert len(list(cache.glob("*.zip"))) == 4
 
 
-@pytest.mark.slow
 def test_an_unchanged_study_loads_no_heavy_library(study):
     code = "import sys; from analysis.pipeline import analyse; analyse(sys.argv[1], jobs=1); "
     check = "print({'mne', 'matplotlib', 'pandas', 'scipy'} & set(sys.modules))"

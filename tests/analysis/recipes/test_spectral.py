@@ -9,6 +9,7 @@ from analysis.recipes.spectral import RECIPE
 from tests.support import manifests
 from tests.support.recipes import make_recording, run_recipe
 
+pytestmark = pytest.mark.slow
 SFREQ, LENGTH = 100, 3000
 TIMES = np.arange(LENGTH) / SFREQ
 
@@ -78,7 +79,6 @@ def welch_alpha(path, channel):
     return 10 * np.log10(power[(frequencies >= 8) & (frequencies <= 12)].mean())
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("people", [2, pytest.param(None, marks=pytest.mark.exhaustive)])
 def test_with_cleaning_off_real_suppression_is_a_plain_welch_estimate(data, tmp_path, people):
     study = tmp_path / "study"
@@ -99,7 +99,6 @@ def test_with_cleaning_off_real_suppression_is_a_plain_welch_estimate(data, tmp_
         assert row.change_db == pytest.approx(expected, abs=0.001)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("people", [4, pytest.param(None, marks=pytest.mark.exhaustive)])
 def test_real_iccs_equal_pingouins_and_a_missing_session_is_counted(data, tmp_path, people):
     import pingouin
