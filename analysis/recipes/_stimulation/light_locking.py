@@ -102,7 +102,7 @@ class Light:
     def _within(self, onset: float, seconds: float, hz: float) -> FloatArray:
         # The margin leaves out the early flash of a phase shift, half a cycle before the end.
         first, last = np.searchsorted(self._flashes, [onset - 0.4 / hz, onset + seconds - 0.7 / hz])
-        return self._flashes[first:last]
+        return np.asarray(self._flashes[first:last])
 
     def _logged(self, trials: pd.DataFrame) -> bool:
         """Whether flashes give the light's phase; without them it may differ between trials."""

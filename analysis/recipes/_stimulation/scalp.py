@@ -49,7 +49,7 @@ class Excerpts:
     def __init__(self, recording: Recording, channels: Sequence[str]) -> None:
         self.sfreq = recording.sfreq
         self._data = recording.data
-        self._rows = [recording.channels.index(name) for name in channels]
+        self._rows = np.array([recording.channels.index(name) for name in channels])
         self._clean = recording.clean_samples(channels=channels)
 
     def cut(self, onset: float, start: float, stop: float) -> tuple[FloatArray, FloatArray]:
@@ -57,6 +57,6 @@ class Excerpts:
         offsets = np.arange(round(start * self.sfreq), round(stop * self.sfreq))
         wanted = round(onset * self.sfreq) + offsets
         inside = wanted.clip(0, len(self._clean) - 1)
-        samples = self._data[np.ix_(self._rows, inside)]
+        samples = self._data[self._rows[:, None], inside]
         samples[:, (wanted != inside) | ~self._clean[inside]] = np.nan
         return offsets / self.sfreq, samples

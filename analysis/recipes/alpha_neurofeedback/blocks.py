@@ -58,12 +58,12 @@ def measure(recording: Recording, results: Results) -> None:
             "channel": channel,
             "band_low_hz": band[0],
             "band_high_hz": band[1],
-            AMPLITUDE: float(mean_known([_amplitude(followed, *span, band) for span in times])),
+            AMPLITUDE: float(mean_known([_amplitude(followed, at, s, band) for at, s in times])),
             "online_score": feedback["score"].mean(),
             "rewarded_share": (feedback["outcome"] == "rewarded").mean(),
         } | dict.fromkeys(NETWORK, np.nan)
         if len(nodes) >= _FEWEST_NODES:
-            plv = mean_known([_plv(everywhere, *span, band) for span in times])
+            plv = mean_known([_plv(everywhere, at, s, band) for at, s in times])
             row |= _network(recording, plv, list(nodes), name, results)
         rows.append(row)
     _report(pd.DataFrame(rows), channel, results)
