@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from analysis.cleaning.scalp import nearest, on_scalp
 from analysis.pipeline import Recording
 from analysis.recipes.event_related.options import Component
@@ -27,11 +29,17 @@ def _present(names: tuple[str, ...], channels: tuple[str, ...]) -> list[str]:
     return [channels[row] for row in rows if row is not None]
 
 
+def _reference_channels(recording: Recording) -> list[str]:
+    """Those that cleaning really subtracted, so that they sum to zero. It spares a headband's."""
+    named = _present(recording.cleaning.reference, recording.channels)
+    return named if np.allclose(recording.signal(named).sum(axis=0), 0, atol=1e-12) else []
+
+
 def _place(component: Component, recording: Recording) -> list[Site]:
     polarity = 1 if component.polarity == "positive" else -1
     if present := _present(component.channels, recording.channels):
         return [Site(component, channel, polarity) for channel in present]
-    wanted, reference = component.channels[0], recording.cleaning.reference
+    wanted, reference = component.channels[0], _reference_channels(recording)
     usable = tuple(channel for channel in recording.channels if channel not in reference)
     stand_in = nearest(wanted, usable or recording.channels)
     if stand_in is None:

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from analysis.cleaning import Cleaning
 from analysis.importing import import_recordings
 from analysis.pipeline import NothingToAnalyse, analyse
 from analysis.recipes.event_related import RECIPE, Options
@@ -79,6 +80,15 @@ def test_a_window_outside_the_epoch_is_refused(tmp_path):
 def test_an_event_in_two_conditions_is_also_averaged_in_each():
     peaks = peaks_of(oddball(conditions=["pre"] * 24 + ["post"] * 36))
     assert peaks["trials"][["target", "target/pre", "target/post"]].tolist() == [20, 8, 12]
+
+
+@pytest.mark.slow
+def test_a_headband_shows_the_p300_as_a_trough_behind_the_ears():
+    cleaning = Cleaning(high_pass_hz=0, low_pass_hz=30, reference=("TP9", "TP10"))
+    recording = oddball(size=-8, channels=("TP9", "AF7", "AF8", "TP10"), clean=cleaning)
+    peaks = peaks_of(recording).loc["target-standard"]
+    assert peaks["channel"].tolist() == ["TP9", "TP10"]
+    np.testing.assert_allclose(peaks["amplitude_uv"], -8, atol=1.5)
 
 
 def test_a_recording_with_no_repeated_event_is_passed_over():

@@ -23,7 +23,7 @@ PLANTED = [
 
 
 def session_of(participant, session, parameters, trials=20):
-    """A short session straight from the simulated participant, with the paper's cleaning."""
+    """A short session straight from the simulated participant, on too few channels to re-reference."""
     person = SimulatedParticipant(participant, session, seed=0, start=0.0, parameters=parameters)
     rng = np.random.default_rng([int(participant), int(session)])
     kinds = rng.permutation(["tone", "vibration", "flash", "target", "standard"] * trials)
@@ -110,11 +110,11 @@ def test_without_trait_differences_the_icc_is_near_zero():
 
 
 @pytest.mark.exhaustive
-@pytest.mark.parametrize("trait_spread", [1, 0])
-def test_a_whole_study_at_default_settings_matches_what_was_planted(tmp_path, trait_spread):
+@pytest.mark.parametrize(("trait_spread", "people"), [(1, 17), (0, 12)])
+def test_a_whole_study_at_default_settings_matches_what_was_planted(tmp_path, trait_spread, people):
     from paradigms.engine import load_paradigm, run_paradigm
 
-    people, parameters = 12, Parameters(trait_spread=trait_spread)
+    parameters = Parameters(trait_spread=trait_spread)
     for seed, (person, day) in enumerate(np.ndindex(people, 2)):
         run_paradigm(
             load_paradigm("multisensory_oddball"),

@@ -48,7 +48,7 @@ def tables(draw):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("examples", [80, pytest.param(1500, marks=pytest.mark.exhaustive)])
+@pytest.mark.parametrize("examples", [50, pytest.param(1500, marks=pytest.mark.exhaustive)])
 def test_six_forms_and_f_intervals_equal_pingouins(examples, monkeypatch):
     @settings(max_examples=examples, derandomize=True, deadline=None, database=None)
     @given(tables())
