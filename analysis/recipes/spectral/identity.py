@@ -19,6 +19,8 @@ def add_identification(group: Group, section: Section) -> None:
         return
     rows = []
     for task, later in _signatures(group, sessions[1]).items():
+        if task != group.task and enrolled.index.intersection(later.index).empty:
+            continue
         title = "Recognising people from their spectra" + f" in {task}" * (task != group.task)
         try:
             found = identify(*enrolled.align(later, join="inner"), seed=group.seed)

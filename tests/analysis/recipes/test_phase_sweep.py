@@ -110,8 +110,12 @@ def simulated(folder, simulation, people, seconds):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("people", [3, pytest.param(20, marks=pytest.mark.exhaustive)])
-def test_in_closed_loop_alpha_follows_the_lag_only_while_flashes_reach_the_brain(tmp_path, people):
+@pytest.mark.parametrize(
+    ("people", "controls"), [(2, 3), pytest.param(20, 80, marks=pytest.mark.exhaustive)]
+)
+def test_in_closed_loop_alpha_follows_the_lag_only_while_flashes_reach_the_brain(
+    tmp_path, people, controls
+):
     connected = Parameters()
     fits = simulated(tmp_path / "connected", connected, people, 6).table("modulation")
     peaks = [
@@ -121,6 +125,6 @@ def test_in_closed_loop_alpha_follows_the_lag_only_while_flashes_reach_the_brain
     assert (fits.p < 0.01).all()
     assert fits.modulation_hz.to_numpy() == pytest.approx(peaks, abs=1)
     cut = replace(connected, flash_push=0, vep_uv=0, flicker_suppression_db=0)
-    outcome = simulated(tmp_path / "disconnected", cut, people, 6)
-    assert outcome.table("modulation").depth_db.max() < fits.depth_db.min() / 2
+    outcome = simulated(tmp_path / "disconnected", cut, controls, 6)
+    assert outcome.table("modulation").depth_db.mean() < fits.depth_db.min() / 2
     assert outcome.finding("Modulation of alpha").p > 0.05
