@@ -116,9 +116,10 @@ def measure(sfreq: int, seconds: float) -> dict[str, str]:
 
     sample, pulled, written = np.array(taps.commands).T
     pushed = pushes[np.searchsorted(pushes[:, 0], sample - CHUNK_S / 2), 1]
+    values = np.resize(values, round((flashes[-1] + 3) * sfreq))  # The outlet plays in a loop.
     truth = np.unwrap(true_phase(values, sfreq, case.frequency))
     offline = offline_onsets(values, sfreq, case.frequency)
-    offline = offline[(offline >= flashes[0]) & (offline <= flashes[-1])]
+    offline = offline[np.abs(offline[:, None] - flashes).min(axis=1) < 0.5]
 
     def landing(onsets: FloatArray) -> str:
         errors = phase_error(np.interp(onsets * sfreq, np.arange(len(truth)), truth), 0.0)

@@ -1,4 +1,4 @@
-"""Filter, trim, forecast, Hilbert: the method of Chen et al. (2013) and Zrenner et al. (2020)."""
+"""The autoregressive forecast: filter, trim the edge, forecast, Hilbert transform."""
 
 import numpy as np
 from scipy import signal

@@ -1,4 +1,4 @@
-"""The endpoint-corrected Hilbert transform (Schreglmann et al. 2021)."""
+"""The endpoint-corrected Hilbert transform, as in meegkit's ECHT."""
 
 import numpy as np
 from scipy import fft, signal

@@ -16,7 +16,7 @@ from photic.arrays import ComplexArray, FloatArray
 WORKING_HZ = 500.0
 LEAD_STEP_CYCLES = 0.04
 SURPRISE_PROBES = 4
-SURPRISE_SHARE = 0.3
+SURPRISE_SHARE = 0.2
 ARTEFACT_SURPRISE = 20.0
 
 

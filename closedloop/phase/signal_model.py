@@ -12,10 +12,11 @@ from photic.arrays import FloatArray
 
 MAINS_HZ = (50.0, 60.0)
 LESSON_S = 2.0
-FORGETTING_S = 90.0
-PRIOR_S = 2.0
+FORGETTING_S = 45.0
+PRIOR_S = 0.5
 LOCAL_S = 0.2
-RIDGE = 1e-7
+RIDGE = 1e-8
+LEAST_ERROR = 1e-7
 
 
 def lag_basis(band: Band) -> FloatArray:
@@ -63,7 +64,7 @@ class SignalModel:
         self.noise = 0.0
         """The usual variance of the error of one step; 0 until the first lesson."""
         self._local_length = round(LOCAL_S * band.sfreq)
-        self._levels: deque[float] = deque(maxlen=round(FORGETTING_S / 3 / LESSON_S))
+        self._levels: deque[float] = deque(maxlen=round(FORGETTING_S / LESSON_S))
         # Columns turn order + 1 samples, oldest first, into the shapes and, last, the next step.
         self._columns = np.zeros((self.order + 1, basis.shape[1] + 1))
         self._columns[:-1, :-1] = basis[::-1]
@@ -89,13 +90,15 @@ class SignalModel:
         if len(rows) < 2 * self._local_length:
             return
         local = ndimage.uniform_filter1d((rows @ self._fit) ** 2, self._local_length)
+        # A perfectly predictable test signal would otherwise get a weight that never fades.
+        local = np.maximum(local, LEAST_ERROR * np.mean(rows[:, -1] ** 2))
         level = float(np.median(local))
         if not level > 0:
             return
         self._levels.append(level)
         self.noise = statistics.median(self._levels)
         self._moments *= np.exp(-LESSON_S / FORGETTING_S)
-        self._moments += (rows.T * (2 / (self.noise + np.abs(local)))) @ rows
+        self._moments += (rows.T * (2 / (self.noise + local))) @ rows
         self._solve()
 
     def _solve(self) -> None:

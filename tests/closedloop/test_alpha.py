@@ -57,6 +57,7 @@ def test_the_lowest_level_with_a_response_is_chosen():
     assert (result.levels, result.chosen, result.clear) == ((5, 20, 100), 20, True)
 
 
+@pytest.mark.slow
 def test_noise_is_seldom_called_a_response():
     results = [ladder({5.0: 0.0, 20.0: 0.0}, seed) for seed in range(20)]
     assert sum(result.clear for result in results) <= 3

@@ -65,6 +65,11 @@ def test_calibration_teaches_it_a_rhythm_off_the_centre():
     assert error(values[:, :5000]).mean() < 5 < 15 < error(None).mean()
 
 
+def test_recovers_from_a_perfectly_predictable_test_signal(clean, usual_error):
+    values = np.r_[1e-5 * (-1.0) ** np.arange(2500), clean[2500:]]
+    assert np.abs(errors_and_confidence(values, clean)[0][SCORED]).mean() < usual_error + 3
+
+
 def test_a_noiseless_rhythm_does_not_upset_the_fit():
     values = sinusoid(60, noise=0)
     assert np.abs(errors_and_confidence(values, values)[0][SCORED]).max() < 2
