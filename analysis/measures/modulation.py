@@ -45,8 +45,7 @@ def _level_means(
     distinct, index = np.unique(x[known], return_inverse=True)
     if len(distinct) < fewest:
         raise InputError(f"The fit needs {fewest} different {what}; there are {len(distinct)}.")
-    means = np.bincount(index, y[known]) / np.bincount(index)
-    return np.asarray(distinct, dtype=np.float64), means
+    return distinct, np.bincount(index, y[known]) / np.bincount(index)
 
 
 def _design(angles: FloatArray) -> FloatArray:
@@ -60,7 +59,7 @@ def _fit(angles: FloatArray, power: FloatArray) -> tuple[FloatArray, FloatArray]
     weights = np.linalg.solve(across @ design + 1e-12 * np.eye(3), (across @ power)[..., None])
     left = ((power - (design @ weights)[..., 0]) ** 2).sum(axis=-1)
     total = ((power - power.mean()) ** 2).sum()
-    return weights[..., 0], 1 - left / (total if np.ptp(power) else np.nan)
+    return weights[..., 0].astype(float), 1 - left / (total if np.ptp(power) else np.nan)
 
 
 def _fft_frequency(lags: FloatArray, power: FloatArray, search_hz: Band) -> float:

@@ -23,7 +23,7 @@ PLANTED = [
 
 
 def session_of(participant, session, parameters, trials=20):
-    """A short session straight from the simulated participant, on too few channels to re-reference."""
+    """A short session from the simulated participant, on too few channels to re-reference."""
     person = SimulatedParticipant(participant, session, seed=0, start=0.0, parameters=parameters)
     rng = np.random.default_rng([int(participant), int(session)])
     kinds = rng.permutation(["tone", "vibration", "flash", "target", "standard"] * trials)
