@@ -50,6 +50,8 @@ def measure(recording: Recording, results: Results) -> None:
         one, other = (average(epochs, epochs.data[each.index], _EPOCH_MS) for each in (a, b))
         differences[name] = one - other
         size = evoked_size(back[a.index], back[b.index])
+        if np.isnan(size):
+            recording.note("The size of a difference wave takes two clean trials of each ending.")
         early = differences[name].loc[occipital, 100:200].to_numpy().mean()
         drop = dip[a["condition"].unique()].mean() - dip[b["condition"].unique()].mean()
         rows.append((name, b["ending"].iloc[0], len(a), len(b), size, early, drop))

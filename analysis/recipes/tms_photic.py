@@ -1,5 +1,6 @@
 """TMS-evoked potentials before and after flicker (Streicher 2020, chapter 6)."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -62,7 +63,8 @@ def measure(recording: Recording, results: Results) -> None:
     shown["pulses"] = shown["stage"] + shown["frequency_hz"].map(" {:g} Hz".format)
     with results.figure("tep", "Occipital TEP", shown) as axes:
         plots.lines(axes, shown, x="time_ms", y="amplitude_uv", by="pulses", **_LABELS)
-        _shade_artefact(axes)
+        _shade(axes, recording.cleaning.tms_window_ms)
+    results.array("bridged_ms", recording.cleaning.tms_window_ms)
 
 
 def summarise(group: Group, section: Section) -> None:
@@ -124,7 +126,7 @@ def _compare(group: Group, section: Section, name: str, title: str, teps: pd.Dat
         start=12,
     )
     means, areas = mean_curves(teps), compared.p.index.sort_values(ascending=False)
-    caption = "Mean and 95% interval. A bar marks corrected p < 0.05; grey, the pulse."
+    caption = "Mean and 95% interval. A bar marks corrected p < 0.05; grey, the bridged pulse."
     with section.figure(
         name, title, means, caption=caption, panels=(1, len(areas)), share=True
     ) as panels:
@@ -132,13 +134,14 @@ def _compare(group: Group, section: Section, name: str, title: str, teps: pd.Dat
             rows = means[means["region"] == region]
             plots.lines(axes, rows, x="time_ms", y="mean", by="stage", **_LABELS)
             plots.mark(axes, teps.columns, compared.significant.loc[region])
-            _shade_artefact(axes)
+            _shade(axes, next(iter(group.arrays("bridged_ms").values())))
             axes.set_title(region.capitalize())
             axes.label_outer()
 
 
-def _shade_artefact(axes: Any) -> None:
-    axes.axvspan(*RECIPE.cleaning.tms_window_ms, color=plots.INK, alpha=0.1, linewidth=0)
+def _shade(axes: Any, bridged_ms: Sequence[float]) -> None:
+    if len(bridged_ms):
+        axes.axvspan(*bridged_ms, color=plots.INK, alpha=0.1, linewidth=0)
 
 
 RECIPE = Recipe(

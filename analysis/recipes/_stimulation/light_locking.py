@@ -18,6 +18,7 @@ ALIGNMENT_IN_WORDS = (
     "alignment is 0 by chance and 1 for perfect locking."
 )
 _APART_S = 1.5
+_LEAST_ELSEWHERE_S = 1.0
 _PAD_S = 2.0
 _SMOOTH_S = 0.5
 _LOCKED_P = 0.001
@@ -68,13 +69,17 @@ class Light:
         return times[wanted], np.array(vectors)[:, wanted]
 
     def alignment(self, trials: pd.DataFrame, times: FloatArray, lags: ComplexArray) -> FloatArray:
-        """(trials, times), from -1 to 1."""
+        """(trials, times), from -1 to 1; NaN where too little flicker lies far enough away."""
+        width, logged = 2 * round(_APART_S * self._eeg.sfreq) + 1, self._logged(trials)
+
+        def elsewhere(values: ComplexArray) -> ComplexArray:
+            total = values.sum() if logged else values.sum(axis=1, keepdims=True)
+            near = width * ndimage.uniform_filter1d(values, width, mode="constant")
+            return np.asarray(total - near)
+
         lit = lags * _during(trials, times)
-        width = 2 * round(_APART_S * self._eeg.sfreq) + 1
-        near = width * ndimage.uniform_filter1d(lit, width, mode="constant")
-        total = lit.sum() if self._logged(trials) else lit.sum(axis=1, keepdims=True)
-        usual = total - near
-        known = (lags != 0) & (np.abs(usual) > 1e-6)
+        usual, samples = elsewhere(lit), elsewhere(np.abs(lit))
+        known = (lags != 0) & (samples >= _LEAST_ELSEWHERE_S * self._eeg.sfreq)
         return np.where(known, np.cos(np.angle(lags * usual.conj())), np.nan)
 
     def locking(self, trials: pd.DataFrame, before: float, after: float = 0.0) -> Locking:

@@ -73,7 +73,7 @@ def summarise(group: Group, section: Section) -> None:
             p_cluster=tests[0].table.p_corrected, p_pixel=tests[1].table.p_corrected
         )
         ends = 0, design.loc[design["condition"] == condition, "flicker_s"].median()
-        caption = "Flicker runs between the dashed lines. Outlined: corrected p < 0.05."
+        caption = "Flicker runs between the dashed lines. Outlined or dotted: corrected p < 0.05."
         with section.figure(
             f"map_{condition}", title, table, caption=caption, panels=(1, 2)
         ) as panels:

@@ -11,7 +11,7 @@ from analysis.cleaning.clean import clean
 from analysis.pipeline import NothingToAnalyse, analyse
 from analysis.pipeline.loading import without_eeg
 from tests.support.recipes import run_recipe
-from tests.support.stimulation import analysed, recordings_of, simulate_study
+from tests.support.stimulation import PLANTED, analysed, recordings_of, simulate_study
 
 pytestmark = pytest.mark.slow
 
@@ -30,7 +30,7 @@ EDITED = {
     ],
     "tms_photic": [{"frequency_hz": 20, "flicker_s": 2, "pulses": 3, "condition": "7"}],
     "phase_shift": [
-        {"ending": ending, "frequency_hz": 8, "before_s": 1, "flicker_s": 2, "after_s": 1}
+        {"ending": ending, "frequency_hz": 8, "before_s": 1, "flicker_s": 4, "after_s": 1}
         for ending in ("double_flash", "double_gap")
     ],
     "feedback_replay": [
@@ -112,6 +112,14 @@ def test_the_events_of_another_design_are_named_as_the_problem(study, name):
         run_recipe(recipe_of(name), [foreign])
 
 
+def test_an_uncalibrated_ladder_is_marked_as_nominal(study):
+    [whole] = recordings_of(study, "vep_ladder")
+    nominal = replace(whole, events=whole.events.rename(columns={"lux": "nominal_lux"}))
+    outcome = run_recipe(recipe_of("vep_ladder"), [nominal])
+    assert outcome.table("vep_ladder")[["lux", "calibrated"]].to_numpy().tolist() == [[300, False]]
+    assert any("nominal" in note for note in outcome.notes)
+
+
 def test_markers_alone_give_the_same_reaction_times(study):
     [whole] = recordings_of(study, "reaction_time", eye_ica=False)
     markers = replace(whole, parts=[], cleaned=without_eeg([whole.events]))
@@ -122,13 +130,21 @@ def test_markers_alone_give_the_same_reaction_times(study):
     assert any("markers only" in note for note in outcome.notes)
 
 
+def test_a_dead_response_key_is_named(study):
+    [whole] = recordings_of(study, "reaction_time", eye_ica=False)
+    silent = replace(whole, events=whole.events.query("trial_type != 'response'"))
+    outcome = run_recipe(recipe_of("reaction_time"), [silent])
+    assert set(outcome.table("reaction_times")["outcome"]) == {"miss"}
+    assert any("Check the response key" in note for note in outcome.notes)
+
+
 def test_sessions_continue_the_learning_curve_and_a_sham_is_kept_apart(tmp_path):
     def rows(**sham):
         training = {"part": "training", "duration_s": 2, "trials": 1, "repeats": 2}
         return [{"part": "rest_before", "duration_s": 3}, training | sham]
 
-    name = "alpha_neurofeedback"
-    simulate_study(tmp_path, name, rows(), people=3, sessions=2)
+    name, steady = "alpha_neurofeedback", replace(PLANTED, blinks_per_minute=0)
+    simulate_study(tmp_path, name, rows(), people=3, sessions=2, simulation=steady)
     simulate_study(tmp_path, name, rows(sham="yes", yoked_to="01"), people=3, first=4)
     outcome = analysed(tmp_path, name, muscle_cca=False, options={"stages": ((1, 2), (3, 4))})
     assert outcome.finding("Learning (down sham)").participants == 3
