@@ -78,5 +78,9 @@ def _check(plan: Plan, rig: Rig, console: Console, recent: deque[Chunk]) -> list
     if rig.source is None or not recent:
         return [("problem", "No EEG is arriving. Check the amplifier and its LSL program.")]
     samples = np.concatenate([chunk.samples for chunk in recent], axis=1)
-    findings = check_signal(rig.source.info, samples, line_frequency=plan.rig.eeg.line_frequency)
+    channel = min((loop.channel for loop in plan.needs.loops), default=None)
+    line_frequency = plan.rig.eeg.line_frequency
+    findings = check_signal(
+        rig.source.info, samples, line_frequency=line_frequency, channel=channel
+    )
     return [(finding.severity, finding.message) for finding in findings]

@@ -161,7 +161,8 @@ def _open_live_view(plan: Plan, rig: Rig) -> LiveView | None:
     info = rig.source.info
     loop = min(plan.needs.loops, key=repr, default=None)
     channel = loop.channel if loop else nearest_channel("Oz", info) or info.channels[0]
-    view = LiveView(info, channel=channel, frequency=(loop and loop.frequency) or 10.0)
+    frequency, reference = (loop.frequency, loop.reference) if loop else (0.0, None)
+    view = LiveView(info, channel=channel, frequency=frequency or 10.0, reference=reference)
     rig.closing.callback(view.close)
     return view
 
