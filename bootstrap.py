@@ -61,7 +61,7 @@ def install_photic(extras: str) -> None:
         install_debian_packages(["python3-venv"])
     print(f"Installing Photic in {ENVIRONMENT}. This takes a few minutes, once.", flush=True)
     call(sys.executable, "-m", "venv", ENVIRONMENT)
-    pip = [PROGRAMS / "python", "-m", "pip", "install", "--quiet", "--no-compile"]
+    pip = [PROGRAMS / "python", "-m", "pip", "install", "-qq", "--no-compile"]
     call(*pip, "--constraint", "requirements.txt", "--editable", f".{extras}")
     stamp.touch()
 

@@ -3,6 +3,7 @@
 import re
 import shlex
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -39,6 +40,8 @@ def test_the_commands_work(page, tmp_path, monkeypatch, photic):
                 if words[:1] == ["photic"]:
                     status, _, errors = photic(*words[1:])
                     assert status == 0, f"{command}\n{errors}"
+                elif words[:1] == ["python"]:
+                    subprocess.run([sys.executable, *words[1:]], check=True)
                 else:
                     subprocess.run(command, shell=True, check=True)
 
