@@ -1,6 +1,8 @@
 """Reads BrainVision recordings without MNE, which Standalone PsychoPy does not have."""
 
+from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +14,32 @@ from photic.errors import InputError
 _NUMBER_TYPES = {"INT_16": "<i2", "UINT_16": "<u2", "INT_32": "<i4", "IEEE_FLOAT_32": "<f4"}
 
 
+@dataclass(frozen=True)
+class Layout:
+    """Where a recording's `length` whole samples lie, and how they are stored."""
+
+    info: StreamInfo
+    data_path: Path
+    number: np.dtype[Any]
+    length: int
+    by_channel: bool
+    scales: FloatArray
+    is_voltage: BoolArray
+
+
 def read_brainvision(path: Path) -> tuple[StreamInfo, FloatArray, BoolArray]:
     """Every whole sample as (channels, times), and which channels are voltages (then in volts)."""
+    layout = read_layout(path)
+    count, length = len(layout.scales), layout.length
+    values = np.fromfile(layout.data_path, dtype=layout.number, count=length * count)
+    values = values.reshape(count, length) if layout.by_channel else values.reshape(length, count).T
+    samples = values.astype(np.float64, order="C")
+    samples *= layout.scales[:, None]
+    return layout.info, samples, layout.is_voltage
+
+
+def read_layout(path: Path) -> Layout:
+    """What the header says, without reading a sample."""
     entries = _entries(path.read_bytes())
     try:
         if entries["dataformat"].upper() != "BINARY":
@@ -39,16 +65,14 @@ def read_brainvision(path: Path) -> tuple[StreamInfo, FloatArray, BoolArray]:
     if not data_path.is_file():
         raise InputError(f"{path} needs {data_path.name} beside it. Copy that file too.")
     length = data_path.stat().st_size // (count * number.itemsize)
-    values = np.fromfile(data_path, dtype=number, count=length * count)
     by_channel = entries.get("dataorientation", "").upper() == "VECTORIZED"
     if by_channel and entries.get("datapoints", str(length)) != str(length):
         raise InputError(f"{data_path} is cut short, and is stored channel by channel.")
-    values = values.reshape(count, length) if by_channel else values.reshape(length, count).T
     volts = [volts_per(channel[3].strip() or "µV") for channel in channels]
-    samples = values.astype(np.float64, order="C")
-    samples *= (resolutions * [each or 1.0 for each in volts])[:, None]
+    scales = resolutions * [each or 1.0 for each in volts]
     names = tuple(channel[0].replace(r"\1", ",") for channel in channels)
-    return StreamInfo(path.stem, names, sfreq), samples, np.array([v is not None for v in volts])
+    info, is_voltage = StreamInfo(path.stem, names, sfreq), np.array([v is not None for v in volts])
+    return Layout(info, data_path, number, length, by_channel, scales, is_voltage)
 
 
 def _entries(content: bytes) -> dict[str, str]:
