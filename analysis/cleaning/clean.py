@@ -1,7 +1,7 @@
 """Run the cleaning steps in order over the parts of one recording, and join them."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import mne
@@ -18,8 +18,9 @@ from analysis.cleaning.spatial import (
     rereference,
     surface_laplacian,
 )
+from analysis.cleaning.stored import Stored
 from analysis.cleaning.stretches import bridge, flat_stretches, mask_of, runs_of
-from photic.arrays import BoolArray, FloatArray
+from photic.arrays import BoolArray, FloatArray, IntArray
 from photic.errors import InputError
 
 # A channel dead for more of the time than this goes, so that the other channels keep that time.
@@ -31,13 +32,25 @@ _PLAUSIBLE_VOLTS = (5e-8, 5e-4)
 class Part:
     """One unbroken file: (channels, times) in volts. Times are seconds from its first sample."""
 
-    data: FloatArray
+    data: FloatArray | Stored
     channels: tuple[str, ...]
     sfreq: float
     bad_spans: Sequence[tuple[float, float, str]] = ()  # onset, duration, label
     tms_onsets: Sequence[float] = ()
     line_frequency: float | None = None
     marked_bad: tuple[str, ...] = ()
+
+    @property
+    def length(self) -> int:
+        return int(self.data.shape[1])
+
+    def read(self, channels: Sequence[str], stop: int | None = None) -> Iterator[FloatArray]:
+        """A copy of each channel in turn, up to the sample `stop`."""
+        rows = [self.channels.index(name) for name in channels]
+        length = min(stop or self.length, self.length)
+        if isinstance(self.data, Stored):
+            return self.data.read(rows, length)
+        return (self.data[row, :length].astype(np.float64) for row in rows)
 
 
 @dataclass(frozen=True)
@@ -58,7 +71,10 @@ class Cleaned:
 
 
 def clean(parts: Sequence[Part], settings: Cleaning) -> Cleaned:
-    """Clean and join the parts, which are left as they were."""
+    """Clean and join the parts, which are left as they were.
+
+    Every step but the Laplacian works in place on one array at the working rate.
+    """
     settings, log = settings.in_force(), CleaningLog()
     channels = _shared_channels(parts, log)
     sfreq = working_rate(min(part.sfreq for part in parts), settings.resample_hz)
@@ -70,7 +86,9 @@ def clean(parts: Sequence[Part], settings: Cleaning) -> Cleaned:
             kept = repair_channels(data, channels, sfreq, dead, log)
             if not kept:
                 raise InputError("Every channel is flat or missing. Check the amplifier and file.")
-            data, channels = data[kept], tuple(channels[row] for row in kept)
+            for place, row in enumerate(kept):
+                data[place] = data[row]
+            data, channels = data[: len(kept)], tuple(channels[row] for row in kept)
         if settings.reference:
             rereference(data, channels, settings.reference, log)
         if settings.eye_ica:
@@ -80,12 +98,18 @@ def clean(parts: Sequence[Part], settings: Cleaning) -> Cleaned:
         voltages = data if _in_volts(data, ~bad, log) else None
         if settings.laplacian:
             data = surface_laplacian(data, channels, sfreq, log)
-    starts = np.cumsum([0] + [_length(part, sfreq) + 1 for part in parts[:-1]])
-    return Cleaned(data, channels, sfreq, bad, tuple(map(int, starts)), voltages, log)
+    starts = tuple(place.start for place in _places(parts, sfreq))
+    return Cleaned(data, channels, sfreq, bad, starts, voltages, log)
 
 
-def _length(part: Part, sfreq: float) -> int:
-    return int(np.ceil(part.data.shape[1] * sfreq / part.sfreq - 1e-6))
+def _places(parts: Sequence[Part], sfreq: float) -> list[slice]:
+    """Where each part lies on the joined time axis."""
+    places, start = [], 0
+    for part in parts:
+        stop = start + int(np.ceil(part.length * sfreq / part.sfreq - 1e-6))
+        places.append(slice(start, stop))
+        start = stop + 1
+    return places
 
 
 def _shared_channels(parts: Sequence[Part], log: CleaningLog) -> tuple[str, ...]:
@@ -105,8 +129,16 @@ def _clean_in_time(
     log: CleaningLog,
 ) -> tuple[FloatArray, BoolArray, dict[str, str]]:
     """The joined, filtered samples, the bad times, and the channels that are dead."""
-    silent = [_silent(part, channels, settings) for part in parts]
-    share = np.hstack(silent).mean(axis=1)
+    places = _places(parts, sfreq)
+    total = places[-1].stop
+    data, bad = np.zeros((len(channels), total)), np.ones(total, dtype=bool)
+    silent = []
+    for part, place in zip(parts, places, strict=True):
+        silent.append(_mend(part, channels, data[:, place], sfreq, settings, log))
+        data[:, place] = apply_filters(data[:, place], sfreq, part.line_frequency, settings, log)
+
+    counts = np.sum([[np.diff(runs).sum() for runs in each] for each in silent], axis=0)
+    share = counts / sum(part.length for part in parts)
     dead = {
         channels[row]: f"flat or missing {share[row]:.0%} of the time"
         for row in np.flatnonzero(share > _DEAD_SHARE)
@@ -119,52 +151,39 @@ def _clean_in_time(
     alive = [row for row, name in enumerate(channels) if name not in dead]
     watched = [alive[index] for index in on_scalp([channels[row] for row in alive])] or alive
 
-    total = sum(_length(part, sfreq) + 1 for part in parts) - 1
-    data, bad = np.zeros((len(channels), total)), np.ones(total, dtype=bool)
     lost: Counter[str] = Counter()
-    start = 0
-    for part, mask in zip(parts, silent, strict=True):
-        stop = start + _length(part, sfreq)
+    for part, place, runs in zip(parts, places, silent, strict=True):
+        in_any = mask_of((run for row in watched for run in runs[row]), part.length)
         spans = list(part.bad_spans) + [
             (first / part.sfreq, (last - first) / part.sfreq, "flat or missing signal")
-            for first, last in runs_of(np.asarray(mask[watched].any(axis=0)))
+            for first, last in runs_of(in_any)
         ]
-        bad[start:stop] = False
+        bad[place] = False
         for onset, duration, label in spans:
             first = int(np.floor(onset * sfreq + 1e-6))
             last = max(first + 1, int(np.ceil((onset + duration) * sfreq - 1e-6)))
-            stretch = bad[start:stop][max(first, 0) : max(last, 0)]
+            stretch = bad[place][max(first, 0) : max(last, 0)]
             lost[label] += int((~stretch).sum())
             stretch[:] = True
-        _mend(part, channels, mask, data[:, start:stop], sfreq, settings, log)
-        data[:, start:stop] = apply_filters(
-            data[:, start:stop], sfreq, part.line_frequency, settings, log
-        )
-        start = stop + 1
     for label, samples in lost.items():
         log.removed("seconds", samples / sfreq, total / sfreq, label)
     return data, bad, dead
 
 
-def _silent(part: Part, channels: Sequence[str], settings: Cleaning) -> BoolArray:
-    silent: BoolArray = ~np.isfinite(part.data)
-    if settings.flat_s:
-        silent |= flat_stretches(part.data, max(2, round(settings.flat_s * part.sfreq)))
-    return silent[[part.channels.index(name) for name in channels]]
-
-
 def _mend(
     part: Part,
     channels: Sequence[str],
-    silent: BoolArray,
     out: FloatArray,
     sfreq: float,
     settings: Cleaning,
     log: CleaningLog,
-) -> None:
-    """Bridge what would make a filter ring, and resample into `out` a channel at a time."""
+) -> list[IntArray]:
+    """Bridge what would make a filter ring, and resample into `out` a channel at a time.
+
+    Returns the runs of samples in which each channel is flat or missing.
+    """
     spans = np.array([(onset, onset + length) for onset, length, _ in part.bad_spans])
-    spoilt = mask_of(np.round(spans * part.sfreq).astype(int), part.data.shape[1])
+    spoilt = mask_of(np.round(spans * part.sfreq).astype(int), part.length)
     if settings.tms_window_ms and len(part.tms_onsets):
         early, late = settings.tms_window_ms
         edges = (np.asarray(part.tms_onsets)[:, None] + [early / 1e3, late / 1e3]) * part.sfreq
@@ -172,11 +191,16 @@ def _mend(
         log.did(f"interpolated linearly from {early:g} to {late:g} ms around each TMS pulse")
     if part.sfreq != sfreq:
         log.did(f"resampled to {sfreq:g} Hz")
-    for row, name, missing in zip(out, channels, silent, strict=True):
-        samples = part.data[part.channels.index(name)].astype(np.float64)
+    silent = []
+    for row, samples in zip(out, part.read(channels), strict=True):
+        missing = ~np.isfinite(samples)
+        if settings.flat_s:
+            missing |= flat_stretches(samples, max(2, round(settings.flat_s * part.sfreq)))
+        silent.append(runs_of(missing))
         bridge(samples, missing | spoilt)
         samples = resample(samples, part.sfreq, sfreq)[: len(row)]
         row[: len(samples)] = samples
+    return silent
 
 
 def _in_volts(data: FloatArray, good: BoolArray, log: CleaningLog) -> bool:

@@ -16,6 +16,7 @@ _NEAR_EYES = ("Fp1", "Fp2", "Fpz", "AF7", "AF8")
 _EYE_CORRELATION = 0.7
 _MAX_COMPONENTS = 20
 _FIT_SAMPLES = 20_000
+_APPLIED_SAMPLES = 50_000
 _MUSCLE_WINDOW_S = 10.0
 # Power density at 20-40 Hz over that at 2-15 Hz: about 0.2 for 1/f EEG, 1 or more for muscle.
 _MUSCLE_RATIO = 0.6
@@ -50,9 +51,10 @@ def remove_eyes(
     sources, maps = ica.get_sources(training).get_data(), np.abs(ica.get_components())
     likeness = np.abs(np.corrcoef(sample[frontal].mean(axis=0), sources)[0, 1:])
     eyes = np.flatnonzero((likeness > _EYE_CORRELATION) & np.isin(maps.argmax(axis=0), frontal))
-    if eyes.size:
-        raw = as_raw(data[scalp], names, sfreq)
-        data[scalp] = ica.apply(raw, exclude=list(eyes)).get_data()
+    for start in range(0, data.shape[1] if eyes.size else 0, _APPLIED_SAMPLES):
+        piece = data[:, start : start + _APPLIED_SAMPLES]
+        raw = mne.io.RawArray(piece[scalp], training.info)
+        piece[scalp] = ica.apply(raw, exclude=list(eyes)).get_data()
     log.did("cleared of eye components by FastICA")
     log.removed("components", eyes.size, count, "eye movements and blinks (ICA)")
 

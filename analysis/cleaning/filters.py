@@ -13,6 +13,7 @@ from photic.arrays import FloatArray
 # MNE's low-pass FIR reaches its stop band a quarter above the cut-off.
 _STOP_BAND = 1.25
 _MAINS_PROMINENCE = 3.0
+MAINS_SEARCH_S = 60
 
 
 def working_rate(sfreq: float, at_least: float) -> float:
@@ -35,8 +36,9 @@ def find_mains(data: FloatArray, sfreq: float) -> float | None:
     length = round(sfreq)
     if data.shape[1] < length:
         return None
-    frequencies, power = signal.welch(data[:, : 60 * length], sfreq, nperseg=length)
-    power = power.mean(axis=0)
+    minute = data[:, : MAINS_SEARCH_S * length]
+    power = np.mean([signal.welch(row, sfreq, nperseg=length)[1] for row in minute], axis=0)
+    frequencies = np.fft.rfftfreq(length, 1 / sfreq)
     best, found = _MAINS_PROMINENCE, None
     for mains in (50.0, 60.0):
         distance = np.abs(frequencies - mains)

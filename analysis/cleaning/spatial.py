@@ -53,9 +53,12 @@ def repair_channels(
     if len(names) - len(repairable) < MIN_CHANNELS:
         repairable = []
     if repairable:
-        raw = as_raw(data[scalp], names, sfreq)
+        # The splines are linear, so the identity gives their weights without a copy of the data.
+        raw = as_raw(np.eye(len(channels))[scalp], names, sfreq)
         raw.info["bads"] = repairable
-        data[scalp] = raw.interpolate_bads(origin=_CENTRE).get_data()
+        weights = raw.interpolate_bads(origin=_CENTRE).get_data()
+        for name in repairable:
+            data[channels.index(name)] = weights[names.index(name)] @ data
         log.did("repaired by spherical splines where a channel was flat or noisy")
     for name, reason in bad.items():
         fate = "interpolated" if name in repairable else "left out"
@@ -80,7 +83,7 @@ def rereference(
     if len(scalp) < MIN_CHANNELS and (len(rows) > 1 or len(scalp) == 1):
         log.note(f"The recorded reference is kept: too few channels to re-reference to {name}.")
         return
-    data -= data[rows].mean(axis=0)
+    data -= sum(data[row] for row in rows) / len(rows)
     log.did(f"re-referenced to {name}")
 
 
@@ -92,16 +95,16 @@ def surface_laplacian(
     if len(scalp) < MIN_LAPLACIAN_CHANNELS:
         log.note(f"No surface Laplacian: it needs {MIN_LAPLACIAN_CHANNELS} scalp channels.")
         return data
+    weights = np.eye(len(channels))
     density = mne.preprocessing.compute_current_source_density(
-        as_raw(data[scalp], [channels[index] for index in scalp], sfreq),
+        as_raw(weights[scalp], [channels[index] for index in scalp], sfreq),
         sphere=(*_CENTRE, HEAD_RADIUS),
         lambda2=1e-5,
         stiffness=4,
         n_legendre_terms=10,
         copy=False,
     )
-    result = data.copy()
-    result[scalp] = density.get_data() * 1e-4
+    weights[scalp] = density.get_data() * 1e-4
     log.did("transformed by the surface Laplacian (m = 4, order 10, λ = 1e-5)")
     log.note("After the surface Laplacian, read µV as µV/cm² in this task's tables and figures.")
-    return result
+    return weights @ data

@@ -21,13 +21,10 @@ def mask_of(runs: Iterable[Iterable[int]], length: int) -> BoolArray:
     return mask
 
 
-def flat_stretches(data: FloatArray, samples: int) -> BoolArray:
-    """(channels, times): where a channel holds one value for at least `samples`."""
-    flat = np.zeros(data.shape, dtype=bool)
-    for row, channel in zip(flat, data, strict=True):
-        runs = runs_of(channel[1:] == channel[:-1]) + np.array([0, 1])
-        row[:] = mask_of(runs[runs[:, 1] - runs[:, 0] >= samples], len(row))
-    return flat
+def flat_stretches(channel: FloatArray, samples: int) -> BoolArray:
+    """Where a channel holds one value for at least `samples`."""
+    runs = runs_of(channel[1:] == channel[:-1]) + np.array([0, 1])
+    return mask_of(runs[runs[:, 1] - runs[:, 0] >= samples], len(channel))
 
 
 def bridge(channel: FloatArray, missing: BoolArray) -> None:
@@ -35,5 +32,6 @@ def bridge(channel: FloatArray, missing: BoolArray) -> None:
     if missing.all():
         channel[:] = 0.0
     elif missing.any():
-        kept = np.flatnonzero(~missing)
-        channel[missing] = np.interp(np.flatnonzero(missing), kept, channel[kept])
+        beside = np.unique(runs_of(missing) - np.array([1, 0]))
+        beside = beside[(beside >= 0) & (beside < len(channel))]
+        channel[missing] = np.interp(np.flatnonzero(missing), beside, channel[beside])

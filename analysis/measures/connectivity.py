@@ -13,6 +13,8 @@ from analysis.measures.windowing import TimeCourse, sample_count, window_starts,
 from photic.arrays import BoolArray, ComplexArray, FloatArray
 from photic.errors import InputError
 
+_PIECE_SAMPLES = 16_384
+
 
 def _phasors(phases: ArrayLike) -> tuple[ComplexArray, BoolArray]:
     """Unit vectors, zero where there is no phase, and where there is one."""
@@ -52,13 +54,17 @@ def _resultant(total: NDArray[Any], count: ArrayLike) -> FloatArray:
 
 
 def _locking(phases: ArrayLike) -> tuple[FloatArray, FloatArray]:
-    """PLV of every pair and the samples behind it, one matrix at a time to stay in the cache."""
+    """PLV of every pair and the samples behind it, a piece at a time to stay in the cache."""
     array = _by_channel(phases)
     plv, counts = np.empty((2, *array.shape[:-1], array.shape[-2]))
     for index in np.ndindex(array.shape[:-2]):
-        unit, known = _phasors(array[index])
-        counts[index] = count = _pair_counts(known)
-        plv[index] = _resultant(_pair_sums(unit), count)
+        total: Any = 0j
+        counts[index] = 0
+        for start in range(0, array.shape[-1], _PIECE_SAMPLES):
+            unit, known = _phasors(array[index][:, start : start + _PIECE_SAMPLES])
+            total = total + _pair_sums(unit)
+            counts[index] += _pair_counts(known)
+        plv[index] = _resultant(total, counts[index])
     return plv, counts
 
 

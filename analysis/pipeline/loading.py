@@ -1,6 +1,7 @@
 """Read a recording's runs from the study, and clean them for a recipe."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,12 @@ import pandas as pd
 from analysis.cleaning import Cleaning
 from analysis.cleaning.clean import Cleaned, Part, clean
 from analysis.cleaning.log import CleaningLog
+from analysis.cleaning.stored import Stored
 from analysis.pipeline.joining import bad_spans, join_events
 from analysis.pipeline.recipe import NothingToAnalyse
 from analysis.pipeline.recording import Recording
 from analysis.pipeline.settings import Settings
+from closedloop.sources.brainvision import read_layout
 from participants.study import RunFiles, usable_events
 from participants.study.resuming import join_parts
 from photic.errors import InputError
@@ -44,7 +47,7 @@ def load_recording(
 ) -> Recording:
     runs, tables = [run for run, _ in usable], [events for _, events in usable]
     first = runs[0]
-    parts = [_read(run, events) for run, events in usable if run.header]
+    parts = [_part(run, run.header, events) for run, events in usable if run.header]
     cleaned = clean(parts, cleaning) if parts else without_eeg(tables)
     return Recording(
         first.participant,
@@ -70,13 +73,13 @@ def without_eeg(tables: Sequence[pd.DataFrame]) -> Cleaned:
     return Cleaned(nothing, (), _MARKER_RATE, bad, tuple(edges[:-1]), None, CleaningLog())
 
 
-def _read(run: RunFiles, events: pd.DataFrame) -> Part:
-    info, samples = run.read_eeg()
-    types = run.channel_types()
+def _part(run: RunFiles, header: Path, events: pd.DataFrame) -> Part:
+    layout = read_layout(header)
+    info, types = layout.info, run.channel_types()
     eeg = [row for row, name in enumerate(info.channels) if types.get(name, "EEG") == "EEG"]
-    if not eeg or samples.shape[1] < info.sfreq:
+    if not eeg or layout.length < info.sfreq:
         raise InputError(f"{run.stem} holds under a second of EEG. Move it out of the study.")
-    last = events["onset"].max() - samples.shape[1] / info.sfreq
+    last = events["onset"].max() - layout.length / info.sfreq
     if last > 5 and run.record.status == "finished" and run.record.paradigm is not None:
         raise InputError(
             f"{run.stem}_eeg.eeg ends {last:.0f} s before its last event. Restore it from a backup."
@@ -84,7 +87,7 @@ def _read(run: RunFiles, events: pd.DataFrame) -> Part:
     # Pulses of practice and interrupted blocks ring through a filter like any other.
     every = run.read_events() if (events["trial_type"] == "tms").any() else events
     return Part(
-        samples if len(eeg) == len(samples) else samples[eeg],
+        Stored(layout, eeg),
         tuple(info.channels[row] for row in eeg),
         info.sfreq,
         bad_spans(events),

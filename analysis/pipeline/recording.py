@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy import fft, signal
 
 from analysis.cleaning import Cleaning
 from analysis.cleaning.clean import Cleaned, Part
-from analysis.cleaning.filters import resample
+from analysis.cleaning.filters import MAINS_SEARCH_S, find_mains, resample
 from analysis.cleaning.log import Removal, Tally
 from analysis.cleaning.scalp import nearest, on_scalp
 from analysis.cleaning.stretches import mask_of, runs_of
@@ -61,6 +62,15 @@ class Recording:
         self.seed = zlib.crc32(name.encode())
         self._tally = Tally()
 
+    @cached_property
+    def mains_hz(self) -> float | None:
+        """The mains frequency on record, or else the one that shows before cleaning."""
+        part = self.parts[0]
+        if part.line_frequency:
+            return part.line_frequency
+        start = part.read(part.channels, MAINS_SEARCH_S * round(part.sfreq))
+        return find_mains(np.array(list(start)), part.sfreq)
+
     def note(self, text: str) -> None:
         """Tell the report's reader something about this recording."""
         self.cleaned.log.note(text)
@@ -101,9 +111,11 @@ class Recording:
         """A channel as recorded, on this time axis, with NaN at the bad samples."""
         joined = np.full(len(self.bad), np.nan)
         for part, start in zip(self.parts, self.cleaned.starts, strict=True):
-            samples = part.data[require_channel(channel, part.channels)].astype(np.float64)
+            rows = [require_channel(channel, part.channels)]
             if reference and (row := find_channel(reference, part.channels)) is not None:
-                samples -= part.data[row]
+                rows.append(row)
+            samples, *references = part.read([part.channels[row] for row in rows])
+            samples -= sum(references)
             samples = resample(np.nan_to_num(samples), part.sfreq, self.sfreq)
             joined[start : start + len(samples)] = samples[: len(joined) - start]
         joined[self.bad] = np.nan

@@ -199,15 +199,20 @@ def _synchrony(recording: Recording, conditions: dict[str, pd.DataFrame], result
             recording.note(f"No {band} PLV: the recording only reaches {recording.sfreq / 2:g} Hz.")
             continue
         # A channel at a time and in single precision, so that an hour of 64 channels fits.
-        analytic = np.empty(recording.data.shape, dtype=np.complex64)
-        for row, samples in zip(analytic, recording.data, strict=True):
-            row[:] = analytic_signal(samples, recording.sfreq, edges)
-        analytic[~clean] = np.nan
-        for condition, times in inside.items():
-            phases = analytic[:, times]
-            # Over a handful of samples any two channels look locked.
-            phases[clean[:, times].sum(axis=1) < least] = np.nan
-            plv = phase_locking_value(phases)[np.triu_indices(len(channels), 1)]
+        phases = {
+            condition: np.empty((len(channels), times.sum()), dtype=np.float32)
+            for condition, times in inside.items()
+        }
+        for row, samples in enumerate(recording.data):
+            wave = analytic_signal(samples, recording.sfreq, edges).astype(np.complex64)
+            angles = np.where(clean[row] & (wave != 0), np.angle(wave), np.nan)
+            for condition, times in inside.items():
+                # Over a handful of samples any two channels look locked.
+                phases[condition][row] = (
+                    angles[times] if clean[row, times].sum() >= least else np.nan
+                )
+        for condition in inside:
+            plv = phase_locking_value(phases.pop(condition))[np.triu_indices(len(channels), 1)]
             results.table(
                 "plv",
                 pairs.assign(condition=condition, band=band, plv=plv)[

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from analysis.cleaning.filters import find_mains
 from analysis.measures import Spectrum, ssvep_response
 from analysis.pipeline import NothingToAnalyse, Recording, Results
 from analysis.recipes._stimulation.curves import keep_curves, long_form
@@ -125,8 +124,7 @@ def _response(
 
 
 def _is_spoilt(recording: Recording, hz: float) -> bool:
-    part, cleaning = recording.parts[0], recording.cleaning
-    mains = part.line_frequency or find_mains(part.data, part.sfreq)
+    mains, cleaning = recording.mains_hz, recording.cleaning
     at_mains = mains and abs(hz - mains * max(1, round(hz / mains))) < _NEAR_MAINS_HZ
     return bool(at_mains) or not cleaning.high_pass_hz <= hz <= (cleaning.low_pass_hz or np.inf)
 

@@ -119,3 +119,10 @@ def test_a_circular_summary_equals_scipys_and_rayleighs_test_holds_its_level():
     )
     p = [circular_summary(row).rayleigh_p for row in rng.uniform(0, 2 * np.pi, (3000, 12))]
     assert np.mean(np.less(p, 0.05)) == pytest.approx(0.05, abs=0.012)
+
+
+def test_plv_of_a_long_recording_counts_every_known_sample():
+    phases = np.random.default_rng(0).vonmises(0, 2, (2, 40_000))
+    phases[1, 20_000:25_000] = np.nan
+    expected = abs(np.nanmean(np.exp(1j * (phases[0] - phases[1]))))
+    assert phase_locking_value(phases)[0, 1] == pytest.approx(expected, rel=1e-12)

@@ -80,8 +80,8 @@ def test_one_person_with_edited_conditions_gets_a_whole_report(study):
 def test_few_channels_give_results_and_a_note(study, name, montage):
     [whole], names = recordings_of(study, name, eye_ica=False), MONTAGES[montage]
     part = whole.parts[0]
-    rows = [part.channels.index(channel) for channel in names]
-    parts = [replace(part, data=part.data[rows], channels=tuple(names.values()))]
+    data = np.array(list(part.read(list(names))))
+    parts = [replace(part, data=data, channels=tuple(names.values()))]
     few = replace(whole, parts=parts, cleaned=clean(parts, whole.cleaning))
     outcome = run_recipe(recipe_of(name), [few])
     assert np.isfinite(outcome.measures["value"]).any()

@@ -1,0 +1,54 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from analysis.cleaning import Cleaning, stored
+from analysis.cleaning.clean import Part, clean
+from analysis.cleaning.scalp import positions
+from closedloop.sources.brainvision import read_layout
+
+NAMES = tuple(positions())[10:42]
+
+
+def on_disk(folder, counts, orientation="MULTIPLEXED"):
+    """At 1 kHz, in steps of 0.5 µV."""
+    (counts.T if orientation == "MULTIPLEXED" else counts).astype("<i2").tofile(folder / "a.eeg")
+    (folder / "a.vhdr").write_text(
+        f"[Common Infos]\nDataFile=a.eeg\nDataFormat=BINARY\nDataOrientation={orientation}\n"
+        f"NumberOfChannels={len(counts)}\nSamplingInterval=1000\n"
+        "[Binary Infos]\nBinaryFormat=INT_16\n[Channel Infos]\n"
+        + "".join(f"Ch{row + 1}={NAMES[row]},,0.5\n" for row in range(len(counts)))
+    )
+    return read_layout(folder / "a.vhdr")
+
+
+@pytest.mark.parametrize("orientation", ["MULTIPLEXED", "VECTORIZED"])
+@pytest.mark.parametrize("stop", [None, 90, 500])
+def test_channels_come_as_written_across_batches_and_pieces(
+    tmp_path, monkeypatch, orientation, stop
+):
+    monkeypatch.setattr(stored, "_BATCH_BYTES", 450)
+    monkeypatch.setattr(stored, "_PIECE_BYTES", 70)
+    counts = np.arange(505).reshape(5, 101)
+    part = Part(stored.Stored(on_disk(tmp_path, counts, orientation), [0, 2, 4]), tuple("abc"), 1e3)
+    found = list(part.read("cab", stop))
+    assert np.allclose(found, counts[[4, 0, 2], :stop] * 0.5e-6, rtol=1e-12, atol=0)
+
+
+def test_cleaning_holds_little_more_than_its_result(tmp_path, monkeypatch):
+    monkeypatch.setattr(stored, "_BATCH_BYTES", 1 << 20)
+    counts = np.random.default_rng(0).integers(-40, 40, (32, 100_000))
+    counts[3] = 0
+    part = Part(stored.Stored(on_disk(tmp_path, counts), range(32)), NAMES, 1e3, line_frequency=50)
+    settings = Cleaning(reference=("average",))
+    in_memory = clean([Part(counts * 0.5e-6, NAMES, 1e3, line_frequency=50)], settings)
+    tracemalloc.start()
+    try:
+        result = clean([part], settings)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert np.allclose(result.data, in_memory.data, rtol=0, atol=1e-15)
+    # Judging the channels takes a fixed 20,000 samples or more of each, here half of them, twice.
+    assert peak < 2.3 * result.data.nbytes
