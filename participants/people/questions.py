@@ -102,8 +102,14 @@ QUESTIONS = (
 )
 
 
-def judge(answers: Mapping[str, Answer]) -> dict[Section, bool | None]:
-    """Passed, failed or None (incomplete) for each section that the answers bear on."""
+def judge(
+    answers: Mapping[str, Answer], *, passed_light: bool
+) -> tuple[dict[Section, bool | None], list[str]]:
+    """Passed, failed or None (incomplete) for each section that the answers bear on; and mistakes.
+
+    With mistakes, only the failed sections are given. The questions that are `for_both` may be
+    left blank for TMS only by someone who has `passed_light`, and so has said no to them.
+    """
     keys = [question.key for question in QUESTIONS]
     problems = [
         f'There is no screening question "{key}". {suggestion(key, keys)}'
@@ -117,16 +123,16 @@ def judge(answers: Mapping[str, Answer]) -> dict[Section, bool | None]:
         except InputError as error:
             problems.append(f"Screening, {question.key}: {error}")
             continue
+        carries_over = excluded or (excluded is None and not passed_light)
         for section, found in exclusions.items():
-            if section == question.section or (excluded and question.for_both):
+            if section == question.section or (question.for_both and carries_over):
                 found.append(excluded)
-    if problems:
-        raise InputError(*problems)
-    return {
+    results = {
         section: False if any(found) else None if None in found else True
         for section, found in exclusions.items()
-        if any(excluded is not None for excluded in found)
+        if any(found) or (False in found and not problems)
     }
+    return results, problems
 
 
 @dataclass(frozen=True)

@@ -45,10 +45,10 @@ def record_screening(study: Study, participant: str, answers: Mapping[str, Answe
     """Judge answers, given by question key, and put the results in place of earlier ones.
 
     A section passes only if all its questions are answered. One with no answer at all keeps
-    its earlier result.
+    its earlier result. Answers with a mistake are refused, but an exclusion among them is kept.
     """
     participant = label(participant, "participant")
-    results = judge(answers)
+    results, problems = judge(answers, passed_light=bool(screening_of(study, participant).light))
     if results:
         path = _path(study, participant)
         with editing(study.root), writing_to(path):
@@ -61,6 +61,8 @@ def record_screening(study: Study, participant: str, answers: Mapping[str, Answe
             # Only the latest is kept, so no damage can bring an older pass back.
             replace_file(path, json_bytes(entries))
             sync_folder(path.parent)
+    if problems:
+        raise InputError(*problems)
     return screening_of(study, participant)
 
 

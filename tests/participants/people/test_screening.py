@@ -52,6 +52,22 @@ def test_an_answer_that_makes_no_sense_is_refused(study, wrong):
     assert screening_of(study, "01").light is None
 
 
+def test_tms_is_not_passed_without_a_no_to_the_questions_on_epilepsy(study):
+    tms_only = {key: answer for key, answer in CLEAR.items() if key not in LIGHT}
+    assert results(record_screening(study, "01", tms_only)) == (None, None)
+    record_screening(study, "01", CLEAR | {"family_epilepsy": True})
+    assert results(record_screening(study, "01", tms_only)) == (False, None)
+    record_screening(study, "01", LIGHT)
+    assert results(record_screening(study, "01", tms_only)) == (True, True)
+
+
+def test_a_yes_beside_a_mistyped_answer_still_ends_an_earlier_pass(study):
+    record_screening(study, "01", CLEAR)
+    with pytest.raises(InputError, match="anxiety_score"):
+        record_screening(study, "01", CLEAR | {"migraine": True, "anxiety_score": "3O"})
+    assert results(screening_of(study, "01")) == (False, True)
+
+
 def test_no_answer_is_kept(study):
     record_screening(study, "01", CLEAR | {"migraine": True, "anxiety_score": 47.25})
     stored = b"".join(path.read_bytes() for path in study.root.rglob("*") if path.is_file())
