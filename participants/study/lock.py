@@ -3,6 +3,7 @@
 import errno
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from participants.study.disk import writing_to
@@ -16,11 +17,18 @@ if sys.platform == "win32":
     def _take(descriptor: int) -> None:
         msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
 
+    def _give_back(descriptor: int) -> None:
+        # Windows frees the locks of a closed file only when it gets round to it.
+        msvcrt.locking(descriptor, msvcrt.LK_UNLCK, 1)
+
 else:
     import fcntl
 
     def _take(descriptor: int) -> None:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+    def _give_back(descriptor: int) -> None:
+        fcntl.flock(descriptor, fcntl.LOCK_UN)
 
 
 class Lock:
@@ -49,6 +57,8 @@ class Lock:
         return True
 
     def release(self) -> None:
+        with suppress(OSError, ValueError):  # It was never taken, or is released already.
+            _give_back(self._file.fileno())
         self._file.close()
 
     def __enter__(self) -> "Lock":
