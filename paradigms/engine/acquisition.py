@@ -3,6 +3,8 @@
 import sys
 import threading
 
+import numpy as np
+
 from closedloop.monitor import LiveView
 from closedloop.stream import Chunk
 from paradigms.engine.delivery import Delivery
@@ -66,6 +68,11 @@ class Acquisition:
             self._thread.join()
         sys.setswitchinterval(self._usual_switch)
 
+    def stop_following(self) -> None:
+        """Return once no decision is on its way to a device."""
+        with self._deciding:
+            self.following = None
+
     def halt_stimulation(self) -> None:
         """Everything off, with no decision still on its way to a device."""
         with self._deciding:
@@ -79,13 +86,16 @@ class Acquisition:
         chunk = source.pull(timeout) if source else None
         now = clock.now()
         if chunk is not None:
-            self.last_sample_seen = now
-            self._decide(chunk, now)
-            self._writer.add_samples(chunk)
+            if not np.isnan(chunk.samples).all():  # Some programs pad a dead link with NaN.
+                self.last_sample_seen = now
+            try:
+                self._decide(chunk, now)
+            finally:
+                self._writer.add_samples(chunk)
             if self._live_view:
                 self._live_view.add_samples(chunk)
-        elif self.stalled_for > STALL_SECONDS and self.in_loop and not self._delivery.settled:
-            self._delivery.cancel()
+        if self.stalled_for > STALL_SECONDS and self.in_loop:
+            self._delivery.cancel_what_eeg_timed()
         self._delivery.poll()
         self._log.write_until(now - SETTLING_SECONDS)
 

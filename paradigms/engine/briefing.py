@@ -45,7 +45,8 @@ def brief_operator(
     kind = "SIMULATED " * request.simulate + "PILOT of " * request.pilot
     heading = (
         f"{kind}{plan.paradigm.name}: participant {plan.participant}, session {plan.session}, "
-        f"{len(plan.pending)} blocks, {in_minutes(plan.needs.total_seconds)}"
+        f"{len(plan.pending)} block{'s' * (len(plan.pending) != 1)}, "
+        f"{in_minutes(plan.needs.total_seconds)}"
     )
     warning = [FLICKER_WARNING] if request.simulate and plan.needs.light else []
     checked = rig.source is not None and rig.person is None
@@ -62,9 +63,10 @@ def brief_operator(
             break
     if clearance.tms_pulses:
         text = (
-            f"Operator: this run gives up to {plan.needs.tms_pulses} TMS pulses, and stops at "
-            f"{clearance.tms_pulses} if blocks are repeated.\n\nCheck the coil, the intensity and "
-            "the hearing protection.\n\nA: arm TMS for this run     Escape: leave"
+            f"Operator: this run plans {plan.needs.tms_pulses} TMS pulses. A longer search for the "
+            f"threshold, or repeated blocks, add more, up to {clearance.tms_pulses} in all.\n\n"
+            "Check the coil, the intensity and the hearing protection.\n\n"
+            "A: arm TMS for this run     Escape: leave"
         )
         console.ask_key(Scene(text), ["a"], "a")
     return [f"Signal check: {message}" for severity, message in findings if severity != "ok"]

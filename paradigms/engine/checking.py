@@ -24,8 +24,8 @@ class Checked:
         minutes, seconds = divmod(round(self.needs.total_seconds), 60)
         outputs = ", ".join(sorted(output.value for output in self.needs.outputs)) or "none"
         return (
-            f"{self.blocks} blocks, about {minutes} min {seconds} s without breaks. "
-            f"Outputs: {outputs}."
+            f"{self.blocks} block{'s' * (self.blocks != 1)}, about {minutes} min {seconds} s "
+            f"without breaks. Outputs: {outputs}."
         )
 
 

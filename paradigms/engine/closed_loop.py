@@ -73,12 +73,13 @@ class ClosedLoop(OpenLoop):
             nonlocal lit
             if bool(light_up) != lit:
                 lit = not lit
-                self._stage.give(self._timed(on if lit else off, time, fields))
+                self._stage.give(self._timed(on if lit else off, time, fields, from_eeg=True))
 
         loop = Loop("switch", channel, output=on.pulse.output)
         self._stage.follow(Following(loop, start, start + seconds, switch, polarity))
-        self._stage.give(self._timed(off, start + seconds, fields))
         self._advance(seconds)
+        # Only now, or a stall on the way would cancel it.
+        self._stage.give(self._timed(off, start + seconds, fields, from_eeg=True))
 
     def replay(self, stimulus: Stimulus, seconds: float) -> None:
         """Play back the block that this one is paired with: onsets, lengths and pitches."""
@@ -103,7 +104,7 @@ class ClosedLoop(OpenLoop):
         fields = self.fields
 
         def fire(onset: float, _: float) -> None:
-            self._stage.give(self._timed(upcoming(), onset, fields))
+            self._stage.give(self._timed(upcoming(), onset, fields, from_eeg=True))
 
         self._stage.follow(Following(loop, start, start + seconds, fire, aim))
         self._advance(seconds)

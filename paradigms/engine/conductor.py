@@ -1,12 +1,13 @@
 """Takes a person through the blocks: instructions, breaks, pauses, and going on after trouble."""
 
+import itertools
 import logging
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from paradigms.engine.acquisition import STALL_SECONDS
 from paradigms.engine.conditions import Block
-from paradigms.engine.console import Console
+from paradigms.engine.console import Console, raise_if_stopped
 from paradigms.engine.events import MARKER_CODES, SETTLING_SECONDS, Event
 from paradigms.engine.history import PastBlock
 from paradigms.engine.interruptions import DeviceLost, EegLost, Interruption, Stopped
@@ -23,6 +24,9 @@ from stimuli.screen import Scene
 # Between a block's own marker and its stimuli, so that a trigger line can tell them apart.
 MARKER_GAP_SECONDS = 0.05
 REPORT_TIMEOUT_SECONDS = 0.5
+# A stream that keeps failing must not have one block flash at a person for ever.
+MOST_UNASKED_RESTARTS = 2
+EEG_KEEPS_FAILING = "The EEG keeps breaking off in this block. Check the amplifier and its link."
 
 logger = logging.getLogger("photic")
 
@@ -71,7 +75,6 @@ class Conductor:
             if block.after_break and block is not blocks[0]:
                 self._ask(texts["break"], cue=True)
             self._until_finished(paradigm.present, block, block.condition.row)
-            self.finished_blocks += 1
             remaining -= needs.seconds[block.number]
         self._stage.set_status("")
         self._call_back_closed_eyes()
@@ -83,6 +86,7 @@ class Conductor:
         self._console.wait_for_space(
             f"{text}\n\n{self._setting.texts['continue']}", self._stage.status
         )
+        self._stage.go_on()
 
     def _call_back_closed_eyes(self) -> None:
         if self._paradigm.eyes == "closed":
@@ -95,24 +99,27 @@ class Conductor:
                 self._stage.acquisition.halt_stimulation()  # The next block meets it again.
 
     def _until_finished(self, present: Callable[[Run, Any], None], block: Block, row: Any) -> None:
-        while True:
+        for restarts in itertools.count():
             try:
-                self._attempt(present, block, row)
-                return
+                run = self._attempt(present, block, row)
+                break
             except Interruption as interruption:
                 self._cut_short(block, interruption)
                 if isinstance(interruption, Stopped):
                     raise
-                self._recover(interruption)
+                self._recover(interruption, restarts)
+            except BaseException:
+                self._stage.acquisition.halt_stimulation()
+                raise
             finally:
                 self._stage.block_fields = None
                 self._permit(Clearance())
+        self._finish(run, block)
 
-    def _attempt(self, present: Callable[[Run, Any], None], block: Block, row: Any) -> None:
+    def _attempt(self, present: Callable[[Run, Any], None], block: Block, row: Any) -> Run:
         stage = self._stage
         tms_left = self._clearance.tms_pulses - stage.delivery.tms_pulses
         self._permit(Clearance(self._clearance.light, tms_left))
-        stage.acquisition.frozen = False
         stage.events.remembered.clear()
         run = Run(stage, self._setting, block)
         stage.block_fields = lambda: run.fields
@@ -126,14 +133,22 @@ class Conductor:
         deadline = stage.now() + REPORT_TIMEOUT_SECONDS
         while not stage.delivery.settled and stage.now() < deadline:
             stage.wait_until(stage.now() + 0.01)
-        stage.acquisition.following = None
+        stage.raise_trouble()  # A script that fell behind has not waited, and so not heard of it.
+        stage.acquisition.stop_following()
         stage.delivery.write_off(stage.now())
-        stage.block_fields = None
+        return run
+
+    def _finish(self, run: Run, block: Block) -> None:
+        stage = self._stage
         run.time = stage.now() + stage.lead + MARKER_GAP_SECONDS
         run.fields = run.fields | {"stage": None}
         self._bracket(run, block, "block_end")
-        stage.linger_until(run.time)
-        stage.events.write_until(run.time)
+        try:
+            stage.linger_until(run.time)
+        finally:  # The block is whole, even if Escape comes now.
+            self._rig.clock.sleep(run.time - stage.now())
+            stage.events.write_until(run.time)
+            self.finished_blocks += block.number > 0
         if self._paradigm.remembers:
             self._setting.earlier.append(PastBlock(block.number, tuple(stage.events.remembered)))
 
@@ -149,24 +164,30 @@ class Conductor:
         stage.block_fields = None
         self._permit(Clearance())
         when = stage.now()
-        if self._rig.display:
-            self._rig.display.show(Scene())
+        keys = self._rig.display.show(Scene()) if self._rig.display else []
         self._rig.clock.sleep(SETTLING_SECONDS)  # For the reports of the last pulses.
         stage.events.cut_short(when + 0.01)
         fields = {"block": block.number, "outcome": interruption.reason}
         stage.log(Event(stage.now(), "interrupted", fields=fields))
         logger.warning("Block %d was cut short: %s.", block.number, interruption.reason)
+        raise_if_stopped(keys)
 
-    def _recover(self, interruption: Interruption) -> None:
-        stage, texts = self._stage, self._setting.texts
+    def _recover(self, interruption: Interruption, restarts: int) -> None:
         self._eyes_were_opened = True
+        text = self._setting.texts["paused"]
         if isinstance(interruption, DeviceLost):
             self._reconnect()
         elif isinstance(interruption, EegLost):
+            failing = restarts >= MOST_UNASKED_RESTARTS
+            if failing and self._rig.display is None:
+                raise DeviceError(f"{EEG_KEEPS_FAILING} Everything so far is saved.")
             self._await_eeg()
-            if not self._clearance.tms_pulses:  # No coil fires again until the operator says so.
+            if failing:
+                text = f"Operator: the run is paused. {EEG_KEEPS_FAILING}"
+            elif not self._clearance.tms_pulses:  # No coil fires again until the operator says so.
+                self._stage.go_on()
                 return
-        self._console.wait_for_space(f"{texts['paused']}\n\n{texts['continue']}", stage.status)
+        self._ask(text)
 
     def _await_eeg(self) -> None:
         scene = Scene(
@@ -175,9 +196,10 @@ class Conductor:
             "everything so far is saved."
         )
         while self._stage.acquisition.stalled_for > STALL_SECONDS:
-            self._console.keys(scene)
-            if self._rig.display is None:
-                self._rig.clock.sleep(0.01)
+            if self._rig.display:
+                self._console.keys(scene)
+            else:
+                self._stage.tick()
 
     def _reconnect(self) -> None:
         lost = self._stage.delivery.lost

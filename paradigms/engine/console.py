@@ -16,6 +16,11 @@ def _plain_name(key: Key) -> str:
     return "return" if name == "enter" else name
 
 
+def raise_if_stopped(keys: Collection[Key]) -> None:
+    if any(key.name == STOP_KEY for key in keys):
+        raise Stopped
+
+
 class Console:
     """`meanwhile` is called between frames, to keep whatever is running alive."""
 
@@ -27,8 +32,7 @@ class Console:
         """Show a scene for a frame. Escape raises `Stopped`."""
         self.meanwhile()
         keys = self._display.show(scene) if self._display else []
-        if any(key.name == STOP_KEY for key in keys):
-            raise Stopped
+        raise_if_stopped(keys)
         return keys
 
     def ask_key(self, scene: Scene, choices: Collection[str], default: str) -> str:

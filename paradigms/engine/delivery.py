@@ -1,6 +1,7 @@
 """Sends pulses to the devices that give them, and logs what each reports back."""
 
 import itertools
+import logging
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,6 +14,8 @@ from stimuli.device import Delivered, Device, Dropped, Output, Pulse, Sensed
 from stimuli.screen import ScreenLight
 
 MARKER_SECONDS = 0.005
+
+logger = logging.getLogger("photic")
 
 
 @dataclass
@@ -28,6 +31,7 @@ class Delivery:
     def __init__(self, rig: Rig, log: EventLog, on_press: Callable[[float], None]) -> None:
         self.lost: dict[str, DeviceError] = {}
         self.tms_pulses = 0
+        self.spoilt = False
         self.on_onset: Callable[[float], None] | None = None
         self._rig = rig
         self._log = log
@@ -87,11 +91,24 @@ class Delivery:
     def cancel(self) -> None:
         """Everything off. Pulses given just before are still logged when their reports come."""
         with self._lock:
-            for device in self._rig.devices.values():
-                device.cancel()
-            if self._tickets:
-                self._cancelled, self._tickets = self._tickets, {}
+            for name, device in list(self._rig.devices.items()):
+                try:
+                    device.cancel()
+                except Exception as error:  # A lab's own driver must not keep the others on.
+                    if name not in self.lost:
+                        self.lost[name] = DeviceError(f'"{name}" did not turn off ({error}).')
+                        logger.error("%s Cut its power.", self.lost[name])
+            self._cancelled |= self._tickets
+            self._tickets = {}
             self._release(self._rig.clock.now())
+
+    def cancel_what_eeg_timed(self) -> None:
+        """Devices cancel all or nothing, so `spoilt` tells if a script's own pulses went too."""
+        with self._lock:
+            from_eeg = [ticket.stimulus.from_eeg for ticket in self._tickets.values()]
+            if any(from_eeg) or self._held:
+                self.spoilt |= not all(from_eeg)
+                self.cancel()
 
     def write_off(self, time: float) -> None:
         """Log as unconfirmed whatever no device has reported on."""
@@ -141,7 +158,7 @@ class Delivery:
                 self._log.add(replace(held, duration=min(held.duration, time - held.time)))
 
     def _mark_on_flip(self, pulse: Pulse) -> None:
-        ticket = self._tickets.get(pulse.id)
+        ticket = self._tickets.get(pulse.id) or self._cancelled.get(pulse.id)
         if ticket and _is_marked(ticket.stimulus):
             for device in self._marker_devices():
                 device.mark(pulse.code)

@@ -82,10 +82,16 @@ class EventLog:
             self._write_miss(time)
 
     def cut_short(self, time: float) -> None:
-        """Write what happened up to `time`, and forget what was planned for later."""
+        """Write what happened up to `time`, and forget what the script planned for later.
+
+        A device's report stands whatever its time: the pulse may be on its way to the person.
+        """
         self.write_until(time)
         with self._lock:
-            self._waiting.clear()
+            later, self._waiting = sorted(self._waiting), []
+            for _, _, event in later:
+                if event.planned is not None:
+                    self._write(event)
             self._scorer = ResponseScorer()
 
     def _write_miss(self, time: float) -> None:

@@ -92,27 +92,29 @@ def _record(
     conductor = Conductor(plan.paradigm, rig, stage, console, plan.setting, clearance)
     console.meanwhile = stage.keep_alive
     pending = plan.pending
-    stage.acquisition.start()
-    try:
-        with suppress(Stopped):
-            conductor.conduct(pending, plan.needs, of_total=len(plan.blocks))
-            stage.linger_until(stage.now() + 1.0)  # Filters need some EEG after the last event.
-    finally:
-        stage.acquisition.halt_stimulation()
+    summary: dict[str, Any] = {}
+
+    def sum_up() -> None:
+        with suppress(StorageError):  # `close` raises it again.
+            stage.events.cut_short(stage.now())
+            summary["blocks"] = f"{conductor.finished_blocks} of {len(pending)}"
+            summary.update(_summarise(stage, rig, followers))
+            status = "finished" if conductor.finished_blocks == len(pending) else "stopped"
+            writer.update_record(status=status, summary=summary)
+
+    with ExitStack() as ending, suppress(Stopped):  # Each is tried, last to first, whichever fails.
+        ending.callback(writer.close)
+        ending.callback(sum_up)
+        ending.callback(stage.delivery.poll)  # The loop may have died before the last reports.
+        ending.callback(stage.acquisition.stop)
+        ending.callback(rig.clock.sleep, SETTLING_SECONDS)
         if rig.display:
-            rig.display.show(Scene())
-        rig.clock.sleep(SETTLING_SECONDS)
-        stage.acquisition.stop()
-        finished = conductor.finished_blocks == len(pending)
-        summary = _summarise(stage, rig, followers)
-        summary = {"blocks": f"{conductor.finished_blocks} of {len(pending)}"} | summary
-        try:
-            with suppress(StorageError):  # `close` raises it again.
-                stage.events.cut_short(stage.now())
-                writer.update_record(status="finished" if finished else "stopped", summary=summary)
-        finally:
-            writer.close()
-    return Outcome(writer.files, finished, summary)
+            ending.callback(rig.display.show, Scene())
+        ending.callback(stage.acquisition.halt_stimulation)
+        stage.acquisition.start()
+        conductor.conduct(pending, plan.needs, of_total=len(plan.blocks))
+        stage.linger_until(stage.now() + 1.0)  # Filters need some EEG after the last event.
+    return Outcome(writer.files, conductor.finished_blocks == len(pending), summary)
 
 
 def _start_writing(plan: Plan, rig: Rig, notes: list[str]) -> RunWriter:

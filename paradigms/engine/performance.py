@@ -2,7 +2,8 @@
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -57,6 +58,7 @@ class Performance:
         self._live_view = live_view
         self._scene = Scene()
         self._stall_told = False
+        self._pause_asked = False
         if live_view:
             self.delivery.on_onset = self._show_onset
 
@@ -66,7 +68,7 @@ class Performance:
     def wait_until(self, time: float) -> None:
         while (remaining := time - self.now()) > 1e-9:
             self.tick(remaining)
-            self._raise_trouble()
+            self.raise_trouble()
 
     def linger_until(self, time: float) -> None:
         """Wait through a moment in which nothing but Escape can interrupt."""
@@ -94,8 +96,7 @@ class Performance:
             return
         scene = replace(self._scene, status="No EEG is arriving." if stalled else self.status)
         for key in self._console.keys(scene):
-            if key.name == PAUSE_KEY and self.block_fields:
-                raise Paused
+            self._pause_asked |= key.name == PAUSE_KEY
             if key.name == RESPONSE_KEY:
                 self._press(key.time)
 
@@ -130,19 +131,38 @@ class Performance:
         self, text: str, keys: tuple[str, ...], simulated: Callable[[SimulatedParticipant], str]
     ) -> str:
         default = simulated(self._rig.person) if self._rig.person else keys[0]
-        return self._console.ask_key(Scene(text, self.status), keys, default)
+        with self._question():
+            return self._console.ask_key(Scene(text, self.status), keys, default)
 
     def ask_number(self, text: str, simulated: Callable[[SimulatedParticipant], float]) -> float:
         default = simulated(self._rig.person) if self._rig.person else None
-        return self._console.ask_number(text, default)
+        with self._question():
+            return self._console.ask_number(text, default)
 
-    def _raise_trouble(self) -> None:
+    def raise_trouble(self) -> None:
+        """Raise whatever stands in the way of the block. A P from between two blocks counts."""
+        if self.acquisition.failure:
+            raise self.acquisition.failure
         if self.delivery.lost:
             raise DeviceLost(*self.delivery.lost.values())
-        if self.acquisition.stalled_for > EEG_LOST_SECONDS:
+        if self._pause_asked and self.block_fields:
+            raise Paused
+        if self.acquisition.stalled_for > EEG_LOST_SECONDS or self.delivery.spoilt:
             raise EegLost
         if self.acquisition.frozen:
             raise ScreenFrozen
+
+    def go_on(self) -> None:
+        """Forget the troubles that have been dealt with."""
+        self.keep_alive()
+        self._pause_asked = self.delivery.spoilt = self.acquisition.frozen = False
+
+    @contextmanager
+    def _question(self) -> Iterator[None]:
+        """Nothing is queued during a question, so a window that freezes then costs nothing."""
+        self.raise_trouble()
+        yield
+        self.go_on()
 
     def _tell_of_stall(self, stalled: bool) -> None:
         if stalled != self._stall_told:

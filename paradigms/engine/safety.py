@@ -2,10 +2,13 @@
 
 from paradigms.engine.plan import Plan
 from participants.people import screening_of
+from participants.study import RunFiles
 from photic.errors import SafetyError
 from stimuli.device import Clearance
 
 SECTION_NAMES = {"light": "flashing light", "tms": "TMS"}
+# The TMS pulses that fit into the last second, which a killed run may not have written.
+UNLOGGED_WHEN_KILLED = 2
 
 
 def missing_screenings(plan: Plan) -> list[str]:
@@ -27,6 +30,15 @@ def missing_screenings(plan: Plan) -> list[str]:
     return [section for section, passed in results.items() if passed is not True]
 
 
+def _most_tms_pulses_in(part: RunFiles) -> int:
+    """A row of an unconfirmed pulse does not say of which kind, so each counts."""
+    events = part.read_events()
+    given = events["trial_type"].isin(["tms", "practice_tms"]) | (
+        events["outcome"] == "unconfirmed"
+    )
+    return int(given.sum()) + UNLOGGED_WHEN_KILLED * (part.record.status == "running")
+
+
 def clear_for(plan: Plan) -> Clearance:
     """What the devices may give in this run, or a `SafetyError`."""
     if missing := missing_screenings(plan):
@@ -38,10 +50,7 @@ def clear_for(plan: Plan) -> Clearance:
         )
     if not plan.needs.tms_pulses:
         return Clearance(plan.needs.light)
-    given = sum(
-        int(part.read_events()["trial_type"].isin(["tms", "practice_tms"]).sum())
-        for part in plan.earlier_parts
-    )
+    given = sum(map(_most_tms_pulses_in, plan.earlier_parts))
     cap = plan.rig.tms.max_pulses
     if given + plan.needs.tms_pulses > cap:
         raise SafetyError(

@@ -16,12 +16,14 @@ class Stimulus:
     """A pulse or train, and how the log names it.
 
     A `held` pulse is logged when the next pulse ends it; one with no `trial_type` is not logged.
+    `from_eeg` says that a closed loop timed it.
     """
 
     pulse: Pulse
     trial_type: str | None
     fields: dict[str, Any] = field(default_factory=dict)
     held: bool = False
+    from_eeg: bool = False
 
 
 class Stage(Protocol):

@@ -156,9 +156,11 @@ class Timeline:
         code = MARKER_CODES[trial_type]
         return Stimulus(Pulse(0, output, 0.0, duration, code=code, **pulse), trial_type)
 
-    def _timed(self, stimulus: Stimulus, onset: float, fields: dict[str, Any]) -> Stimulus:
-        pulse = replace(stimulus.pulse, onset=onset)
-        return Stimulus(pulse, stimulus.trial_type, fields | stimulus.fields, stimulus.held)
+    def _timed(
+        self, stimulus: Stimulus, onset: float, fields: dict[str, Any], *, from_eeg: bool = False
+    ) -> Stimulus:
+        pulse, fields = replace(stimulus.pulse, onset=onset), fields | stimulus.fields
+        return Stimulus(pulse, stimulus.trial_type, fields, stimulus.held, from_eeg)
 
     def _give(self, stimulus: Stimulus, **fields: Any) -> None:
         self._stage.give(self._timed(stimulus, self.time, self.fields | fields))

@@ -38,6 +38,7 @@ class ScreenLight(Device):
         self._lock = threading.Lock()
         self._waiting: list[tuple[float, int, int, Pulse]] = []
         self._showing: _Showing | None = None
+        self._being_drawn: _Showing | None = None
         self._previous: tuple[float, float] | None = None
         self._reports: list[Report] = []
 
@@ -66,12 +67,13 @@ class ScreenLight(Device):
                 lit_for = self.whole_frames(showing.pulse.duration)
                 if flip + half_frame >= showing.flipped + lit_for:
                     showing = self._showing = None
+            self._being_drawn = showing  # It reaches the screen even if it is cancelled meanwhile.
         return showing.pulse if showing else None
 
     def flipped(self, time: float) -> None:
         """The frame last asked about reached the screen at `time`."""
         with self._lock:
-            showing = self._showing
+            showing = self._being_drawn
             if showing is None or showing.flipped is not None:
                 return
             showing.flipped = time

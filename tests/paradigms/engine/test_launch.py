@@ -116,7 +116,7 @@ def test_a_resumed_run_replays_the_feedback_of_the_part_before(tmp_path, monkeyp
         {"polarity": "positive", "mode": mode, "duration_s": 4, "after_s": 1}
         for mode in ("feedback", "replay")
     ]
-    interrupt_at(monkeypatch, 7, Stopped)
+    interrupt_at(monkeypatch, 9, Stopped)
     simulate(tmp_path, "feedback_replay", rows)
     simulate(tmp_path, "feedback_replay", resume=True)
     (parts,) = Study.open(tmp_path).recordings()

@@ -7,6 +7,7 @@ import uuid
 import numpy as np
 import pytest
 
+from paradigms.engine.performance import Performance
 from participants.study import Study, usable_events
 from photic.clock import RealClock
 from photic.errors import DeviceError, InputError, StorageError
@@ -173,3 +174,25 @@ def test_a_disk_that_fails_stops_the_run_cleanly(tmp_path, outlet, monkeypatch):
     assert lit_times(windows[0]).max() < failed[0] + 6
     assert windows[0].frames[-1][1] is None
     assert len(Study.open(tmp_path).runs()[0].read_events().query("trial_type == 'flash'")) > 2
+
+
+def test_p_between_two_blocks_pauses_before_the_next_flashes(markers_only, monkeypatch):
+    linger, between = Performance.linger_until, []
+
+    def note_and_linger(stage, time):
+        between.append(time)
+        linger(stage, time + 0.1)
+
+    def operator(window, scene):
+        if len(between) == 1:
+            between.append("pressed")
+            return ["p"]
+        return None
+
+    monkeypatch.setattr(Performance, "linger_until", note_and_linger)
+    unattended(monkeypatch, operator)
+    rows = [FLICKER[0] | {"duration_s": 0.2, "repeats": 2}]
+    events = run(markers_only, "ssvep", rows).files.read_events()
+    paused = events.query("trial_type == 'interrupted'")
+    assert paused[["block", "outcome"]].to_numpy().tolist() == [[2, "paused"]]
+    assert (events.query("trial_type == 'flash' and block == 2").onset > paused.onset.max()).all()

@@ -69,3 +69,14 @@ def test_a_screen_refuses_a_frequency_that_it_cannot_make_and_names_the_nearest(
     with pytest.raises(InputError, match=r"29\.97 Hz"):
         screen.cycle(60, 0.5)
     assert Lights().cycle(13, 0.5) == pytest.approx((1 / 13, 1 / 26))
+
+
+def test_a_frame_that_is_drawn_before_the_cancel_is_still_reported():
+    light = ScreenLight(FRAME)
+    light.permit(Clearance(light=True))
+    light.schedule(Pulse(1, Output.LIGHT, 0, 1))
+    assert light.lit_at(0)
+    light.cancel()
+    light.flipped(0)
+    assert [report.onset for report in light.poll()] == [0]
+    assert light.lit_at(FRAME) is None
