@@ -3,7 +3,9 @@
 from contextlib import ExitStack
 from dataclasses import replace
 
-from closedloop.sources import ReplaySource, read_recording
+import numpy as np
+
+from closedloop.sources import ReplaySource
 from paradigms.engine.montage import fit_channels
 from paradigms.engine.plan import Plan
 from paradigms.engine.results import occipital_index
@@ -41,7 +43,9 @@ def _open_eeg(plan: Plan, rig: Rig) -> list[str]:
     request = plan.request
     notes = []
     if path := request.replayed_file:
-        info, samples = read_recording(path)
+        info, samples = request.eeg_reader(path)
+        if np.isnan(samples).all():
+            raise InputError(f"{path} holds no EEG to replay: none of its values is a number.")
         rig.source = ReplaySource(info, samples, rig.clock, loop=True)
         notes.append(f"The EEG is a replay of {path.name}, which starts again when it runs out.")
     elif request.live_stream or (plan.rig.eeg.record and not request.simulate):

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 from paradigms.engine.paradigm import AnyParadigm, Paradigm
+from paradigms.engine.script_faults import fault_in
 from photic.errors import InputError
 from photic.tables.spelling import suggestion
 
@@ -46,7 +47,10 @@ def _load_script(path: Path) -> AnyParadigm:
     if spec is None or spec.loader is None:
         raise InputError(f"{path} is not a Python script.")
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
+    try:
+        spec.loader.exec_module(module)
+    except Exception as error:
+        raise InputError(fault_in(path.resolve(), error)) from error
     paradigm = getattr(module, "PARADIGM", None)
     if not isinstance(paradigm, Paradigm):
         raise InputError(f"{path} declares no paradigm. End it with PARADIGM = Paradigm(...).")

@@ -9,7 +9,7 @@ from typing import Any
 
 from paradigms.engine.paradigm import AnyParadigm
 from paradigms.engine.plan import finished_blocks, unfinished_run
-from participants.people import QUESTIONS, next_step, record_screening
+from participants.people import QUESTIONS, progress, read_plan, record_screening
 from participants.study import Study, label
 from photic.errors import DeviceError, InputError
 
@@ -91,17 +91,45 @@ def ask_for_run(paradigm: AnyParadigm, options: dict[str, Any]) -> dict[str, Any
     options = options | answers | {"conditions": files[answers["conditions"]]}
     options["window"] = options["simulate"] and not options["fast"]
     if not (options["resume"] or options["pilot"]):
-        options["resume"] = _offer_resume(Study.create(answers["study"]), *who, paradigm.name)
+        study = Study.create(answers["study"])
+        options["resume"] = _offer_resume(study, *who, paradigm.name)
+        if not options["resume"]:
+            options["conditions"] = _hold_to_plan(study, *who, paradigm, options["conditions"])
     return options
+
+
+def _hold_to_plan(
+    study: Study, participant: str, session: str, paradigm: AnyParadigm, chosen: Path
+) -> Path:
+    """The conditions file to run, once any departure from the session plan is confirmed."""
+    steps = progress(study, participant)[: len(read_plan(study))]
+    left = [step for step in steps if step.state != "done"]
+    step = next((s for s in left if (s.session, s.paradigm) == (session, paradigm.name)), None)
+    if left and step is not left[0]:
+        plan = f"By the session plan, {left[0].paradigm} of session {left[0].session} comes next."
+        _answers(_dialog("Photic: session plan", plan, f"OK runs {paradigm.name} all the same."))
+    if not (step and step.conditions):
+        return chosen
+    planned = _planned_file(study, paradigm, step.conditions)
+    if planned.resolve() == chosen.resolve():
+        return chosen
+    dialog = _dialog("Photic: session plan", f"The session plan runs this with {step.conditions}.")
+    files = {f"{step.conditions}, as planned": planned, chosen.name: chosen}
+    dialog.addField("file", next(iter(files)), choices=list(files), label="Conditions")
+    return files[_answers(dialog)["file"]]
+
+
+def _planned_file(study: Study, paradigm: AnyParadigm, name: str) -> Path:
+    folders = (paradigm.default_conditions.parent, study.root / "code" / "conditions", study.root)
+    for path in (folder / (name + ending) for folder in folders for ending in ("", ".csv")):
+        if path.is_file():
+            return path
+    raise InputError(f'plan.csv, column conditions: there is no file "{name}" in {folders[0]}.')
 
 
 def _offer_resume(study: Study, participant: str, session: str, name: str) -> bool:
     parts = unfinished_run(study, participant, session, name)
     if not parts:
-        step = next_step(study, participant)
-        if step and (step.session, step.paradigm) != (session, name):
-            plan = f"By the session plan, {step.paradigm} of session {step.session} comes next."
-            _answers(_dialog("Photic: session plan", plan, f"OK runs {name} all the same."))
         return False
     done = finished_blocks(parts)
     total = len(parts[0].record.conditions)

@@ -12,10 +12,11 @@ from paradigms.engine.events import Event
 from paradigms.engine.loops import Following, Loop
 from paradigms.engine.paradigm import AnyParadigm
 from paradigms.engine.run import Run
+from paradigms.engine.script_faults import fault_in
 from paradigms.engine.setting import Setting
 from paradigms.engine.stage import Stimulus
 from participants.simulated import SimulatedParticipant
-from photic.errors import InputError
+from photic.errors import InputError, PhoticError
 from stimuli.agenda import Agenda
 from stimuli.device import LIGHTS, Output
 from stimuli.screen import Scene
@@ -114,6 +115,11 @@ def rehearse(
                 raise
             except InputError as error:
                 problems[row_number] = f"{file_name}, row {row_number}: {error}"
+            except PhoticError:
+                raise
+            except Exception as error:
+                fault = fault_in(paradigm.script, error)
+                raise InputError(f"{fault} (with row {row_number} of {file_name})") from error
             by_row[key] = (run.time, stage.tms_pulses)
         needs.seconds[block.number] = by_row[key][0]
         needs.tms_pulses += by_row[key][1]

@@ -1,11 +1,15 @@
 """What someone asks to run, and what came of it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from closedloop.sources import read_recording
+from closedloop.stream import StreamInfo
 from participants.simulated import Parameters
 from participants.study import RunFiles
+from photic.arrays import FloatArray
 from photic.errors import InputError
 
 
@@ -13,8 +17,8 @@ from photic.errors import InputError
 class Request:
     """The options of `run_paradigm`, which are those of `photic run`.
 
-    `eeg` is "lsl:NAME" or a recording to replay. `simulation` overrides the study's
-    simulation.toml.
+    `eeg` is "lsl:NAME" or a recording to replay, which `eeg_reader` turns into (channels, times)
+    in volts. `simulation` overrides the study's simulation.toml.
     """
 
     study: Path | str
@@ -29,6 +33,7 @@ class Request:
     window: bool = False
     pilot: bool = False
     simulation: Parameters | None = None
+    eeg_reader: Callable[[Path], tuple[StreamInfo, FloatArray]] = read_recording
 
     def __post_init__(self) -> None:
         mistakes = {
