@@ -18,6 +18,7 @@ from participants.simulated.traits import Traits
 from photic.arrays import FloatArray
 
 TICK_SECONDS = 0.25
+REMEMBERED_SECONDS = 10.0  # In real time, a stimulus can be reported after its samples.
 ALPHA_MAP = spread((80, -90), 40)[:, None]
 THETA_MAP = spread("Fz", 35)[:, None]
 THETA_DECAY = 4.0
@@ -134,6 +135,8 @@ class Brain:
         self._eyes_open = self._ramp_to(float(not closed), self._eyes_open[-1])
         noise, side_alpha, blinks = next(self._background)
         self._tick_background = noise + self._gains * side_alpha + self._eyes_open * blinks
+        for memory in (self.eyes_closed, self.task, self._flicker, *self._adaptation.values()):
+            memory.forget_before(time - REMEMBERED_SECONDS)
 
     def _ramp_to(self, target: float, present: float) -> FloatArray:
         return np.asarray(present + (target - present) * self._ramp)

@@ -31,6 +31,11 @@ class Timeline(Generic[Value]):
     def at(self, time: float) -> Value:
         return self._values[bisect_right(self._times, time) - 1]
 
+    def forget_before(self, time: float) -> None:
+        """Drop the changes that `at` no longer needs from `time` on."""
+        current = bisect_right(self._times, time) - 1
+        del self._times[1 : current + 1], self._values[:current]
+
 
 class Trace:
     """A sum to which each stimulus adds, and which fades with a time constant."""
@@ -44,7 +49,10 @@ class Trace:
 
     def at(self, time: float) -> float:
         since, level = self._levels.at(time)
-        return level * math.exp((since - time) / self._seconds)
+        return level * math.exp(min(since - time, 0.0) / self._seconds)
+
+    def forget_before(self, time: float) -> None:
+        self._levels.forget_before(time)
 
 
 class PitchExpectation:

@@ -1,5 +1,6 @@
 """Where a time on the one clock falls among a run's samples."""
 
+from array import array
 from bisect import bisect_right
 
 from photic.arrays import FloatArray
@@ -18,8 +19,8 @@ class Timeline:
 
     def __init__(self, sfreq: float, start: float) -> None:
         self.rate = self._nominal = sfreq
-        self._times = [start]
-        self._positions = [0.0]
+        self._times = array("d", [start])
+        self._positions = array("d", [0.0])
         self._stretch: tuple[float, int] | None = None  # Where the unbroken stamps began.
         self._rate_span = _RATE_AFTER_S
 
@@ -70,6 +71,5 @@ class Timeline:
             return abs(positions[at - 1] + slope * (times[at] - times[at - 1]) - positions[at])
 
         candidates = sorted(range(1, len(times) - 1, 2), key=bend)
-        dropped = set(candidates[: len(candidates) * 3 // 4])
-        self._times = [time for at, time in enumerate(times) if at not in dropped]
-        self._positions = [place for at, place in enumerate(positions) if at not in dropped]
+        for at in sorted(candidates[: len(candidates) * 3 // 4], reverse=True):
+            del times[at], positions[at]

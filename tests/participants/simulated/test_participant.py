@@ -1,3 +1,4 @@
+import sys
 from dataclasses import asdict
 
 import numpy as np
@@ -131,3 +132,17 @@ def test_unknown_stimuli_and_tasks_are_refused():
         person().stimulate("smell", 0, 1)
     with pytest.raises(InputError, match="rest, respond"):
         person().set_task(0, "sleep")
+
+
+def test_memory_does_not_grow_with_the_flashes_seen():
+    participant = SimulatedParticipant("01", "1", seed=0, start=0.0)
+
+    def objects_after_flicker(seconds):
+        for second in seconds:
+            for onset in second + np.arange(50) / 50:
+                participant.stimulate("flash", onset, 0.01, lux=500)
+            participant.samples_until(second + 1)
+        return sys.getallocatedblocks()
+
+    settled = objects_after_flicker(range(20))
+    assert objects_after_flicker(range(20, 60)) - settled < 2000  # One for each flash.
