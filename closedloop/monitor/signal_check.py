@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from scipy import signal
 
 from closedloop.alpha import WINDOW_S, alpha_peak, rest_spectrum
+from closedloop.phase.signal_model import MAINS_HZ
 from closedloop.stream import StreamInfo
 from photic.arrays import BoolArray, FloatArray
 from photic.channels import find_channel
@@ -18,7 +20,8 @@ PLAUSIBLE_VOLTS = (1e-7, 1e-3)
 NOISY_VOLTS = 1e-4
 NOISY_FACTOR = 5.0
 MAINS_VOLTS = 2e-5
-ALPHA_CHANNELS = ("Oz", "O1", "O2", "POz", "Pz")
+SWING_VOLTS = 1.5e-4  # Analysis rejects a window beyond this, unless it is told otherwise.
+ALPHA_CHANNELS = ("Oz", "O1", "O2", "POz", "Pz", "TP9", "TP10")
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,8 @@ def check_signal(
         return [Finding("problem", "Every channel is flat or missing. Check the amplifier.")]
     live = np.isin(np.arange(len(samples)), list(spectra))
     followed = find_channel(channel, info.channels) if channel else None
+    candidates = (find_channel(name, info.channels) for name in ALPHA_CHANNELS)
+    alpha = next((index for index in candidates if index is not None and live[index]), None)
     findings = []
 
     def report(severity: Severity, marked: BoolArray, what: str, fix: str) -> None:
@@ -72,19 +77,35 @@ def check_signal(
     if PLAUSIBLE_VOLTS[0] < usual < PLAUSIBLE_VOLTS[1]:
         noisy = level > min(NOISY_VOLTS, NOISY_FACTOR * usual)
         report("warning", noisy, "Noisy", "Lower the impedance, and ask the person to relax.")
-        for mains in [line_frequency] if line_frequency else [50.0, 60.0]:
+        for mains in sorted({*MAINS_HZ, line_frequency or MAINS_HZ[0]}):
             humming = volts(mains - 1, mains + 1) > MAINS_VOLTS
-            report("warning", humming, f"Strong {mains:g} Hz mains", "Check ground and reference.")
+            fix = "Check ground and reference."
+            if line_frequency and mains != line_frequency:
+                fix = f"Set eeg.line_frequency = {mains:g} in rig.toml."
+            report("warning", humming, f"Strong {mains:g} Hz mains", fix)
+        measured = np.array([index in (followed, alpha) for index in range(len(samples))])
+        measured &= live & ~(noisy | patchy)
+        measured[measured] = [_swings(row, info.sfreq) for row in samples[measured]]
+        fix = "Analysis would reject most of this. Check the fit, and ask for fewer blinks."
+        report("warning", measured, f"Swings over {SWING_VOLTS * 1e6:g} µV", fix)
     else:
         scale = f"The EEG measures {usual * 1e6:.3g} µV, where about 10 µV is usual."
         findings.append(Finding("problem", f"{scale} Set eeg.unit in rig.toml."))
     if not findings:
         findings.append(Finding("ok", f"All channels look like EEG ({usual * 1e6:.0f} µV)."))
-    for index_or_none in (find_channel(name, info.channels) for name in ALPHA_CHANNELS):
-        if index_or_none is not None and live[index_or_none]:
-            name = info.channels[index_or_none]
-            return [*findings, _alpha_finding(samples[index_or_none], info.sfreq, name)]
+    if alpha is not None:
+        findings.append(_alpha_finding(samples[alpha], info.sfreq, info.channels[alpha]))
     return findings
+
+
+def _swings(samples: FloatArray, sfreq: float) -> bool:
+    """Whether most 2 s windows go beyond the limit, as with constant blinks or a loose fit."""
+    band = (1.0, min(EEG_HZ[1], 0.4 * sfreq))
+    filtered = signal.sosfiltfilt(
+        signal.butter(4, band, "bandpass", fs=sfreq, output="sos"), samples, padtype="even"
+    )
+    windows = np.array_split(np.abs(filtered), max(round(len(samples) / sfreq / WINDOW_S), 1))
+    return bool(np.mean([window.max() > SWING_VOLTS for window in windows]) > 0.5)
 
 
 def _alpha_finding(samples: FloatArray, sfreq: float, name: str) -> Finding:

@@ -25,6 +25,11 @@ def test_good_eeg_passes():
         (2, np.nan, "problem: Flat or missing: Oz"),
         (0, GOOD[0] * 20, "warning: Noisy: Fz"),
         (1, GOOD[1] + 5 * sinusoid(4, frequency=50, noise=0), "warning: Strong 50 Hz mains: Cz"),
+        (
+            1,
+            GOOD[1] + 5 * sinusoid(4, frequency=60, noise=0),
+            "warning: Strong 60 Hz mains: Cz. Set eeg.line_frequency = 60",
+        ),
         (2, eeg_like(4, frequency=25), "warning: No clear alpha at Oz"),
     ],
 )
@@ -33,6 +38,17 @@ def test_one_bad_channel_is_named(row, values, expected):
     samples[row] = values
     (found,) = complaints(samples, channel="Oz")
     assert found.startswith(expected)
+
+
+@pytest.mark.parametrize(("blinks_at", "warned"), [((1,), False), ((1, 3), True)])
+def test_a_headband_is_checked_behind_the_ear_for_alpha_and_constant_blinks(blinks_at, warned):
+    samples = GOOD.copy()
+    for second in blinks_at:
+        samples[:, 250 * second : 250 * second + 50] += 3e-4 * np.hanning(50)
+    headband = StreamInfo("Muse", ("TP9", "AF7", "AF8"), 250.0)
+    said = " ".join(each.message for each in check_signal(headband, samples, line_frequency=50))
+    assert "lpha at TP9" in said
+    assert ("Swings over 150 µV: TP9." in said) == warned
 
 
 @pytest.mark.parametrize(
