@@ -1,5 +1,7 @@
 """The one clock. Every time in Photic is in seconds on it."""
 
+import ctypes
+import sys
 import time
 from typing import Protocol
 
@@ -19,6 +21,9 @@ class RealClock:
         from pylsl import local_clock  # Loads liblsl, which analysis has no need of.
 
         self._local_clock = local_clock
+        if sys.platform == "win32":
+            # Otherwise waits, and before Python 3.11 sleeps too, end on a 15.6 ms tick.
+            ctypes.windll.winmm.timeBeginPeriod(1)
 
     def now(self) -> float:
         return float(self._local_clock())
