@@ -135,8 +135,13 @@ class Brain:
         self._eyes_open = self._ramp_to(float(not closed), self._eyes_open[-1])
         noise, side_alpha, blinks = next(self._background)
         self._tick_background = noise + self._gains * side_alpha + self._eyes_open * blinks
-        for memory in (self.eyes_closed, self.task, self._flicker, *self._adaptation.values()):
-            memory.forget_before(time - REMEMBERED_SECONDS)
+        self._forget_before(time - REMEMBERED_SECONDS)
+
+    def _forget_before(self, time: float) -> None:
+        self.eyes_closed.forget_before(time)
+        self.task.forget_before(time)
+        for trace in (self._flicker, *self._adaptation.values()):
+            trace.forget_before(time)
 
     def _ramp_to(self, target: float, present: float) -> FloatArray:
         return np.asarray(present + (target - present) * self._ramp)
