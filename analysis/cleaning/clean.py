@@ -59,6 +59,7 @@ class Cleaned:
 
     `voltages` is `data` before any Laplacian, which is what amplitude limits apply to; it is None
     where the recording's scale cannot be volts. `starts` has each part's first sample.
+    `laplacian` says whether that step really ran, so that `data` is in V/cm².
     """
 
     data: FloatArray
@@ -68,6 +69,7 @@ class Cleaned:
     starts: tuple[int, ...]
     voltages: FloatArray | None
     log: CleaningLog
+    laplacian: bool = False
 
 
 def clean(parts: Sequence[Part], settings: Cleaning) -> Cleaned:
@@ -96,10 +98,9 @@ def clean(parts: Sequence[Part], settings: Cleaning) -> Cleaned:
         if settings.muscle_cca:
             remove_muscle(data, channels, sfreq, log)
         voltages = data if _in_volts(data, ~bad, log) else None
-        if settings.laplacian:
-            data = surface_laplacian(data, channels, sfreq, log)
+        final = surface_laplacian(data, channels, sfreq, log) if settings.laplacian else data
     starts = tuple(place.start for place in _places(parts, sfreq))
-    return Cleaned(data, channels, sfreq, bad, starts, voltages, log)
+    return Cleaned(final, channels, sfreq, bad, starts, voltages, log, final is not data)
 
 
 def _places(parts: Sequence[Part], sfreq: float) -> list[slice]:

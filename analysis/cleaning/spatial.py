@@ -106,5 +106,4 @@ def surface_laplacian(
     )
     weights[scalp] = density.get_data() * 1e-4
     log.did("transformed by the surface Laplacian (m = 4, order 10, λ = 1e-5)")
-    log.note("After the surface Laplacian, read µV as µV/cm² in this task's tables and figures.")
     return weights @ data

@@ -100,7 +100,13 @@ def analyse(
     if not manifest.is_current(key):
         from analysis.pipeline.outputs import write_outputs
 
-        manifest.replace(key, write_outputs(study, recordings, groups, failures, left_out))
+        try:
+            manifest.replace(key, write_outputs(study, recordings, groups, failures, left_out))
+        except PermissionError as error:  # On Windows a spreadsheet locks the table that it shows.
+            raise InputError(
+                f"{error.filename} cannot be replaced. Close it in any program that has it open, "
+                "and analyse again; the work so far is kept."
+            ) from None
         prune(cache_folder(study), [job.entry for job in finished])
     return Analysis(study.derivatives, failures, work.computed)
 

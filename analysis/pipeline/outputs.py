@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import logging
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -54,6 +55,11 @@ def write_outputs(
         if not treatment.extra or any(person.content.methods for person in people):
             chapters.append(Chapter(treatment.key, treatment.task, content, figures, people))
 
+    for chapter in chapters:
+        for person, reason in chapter.passed_over:
+            label = f"sub-{person.participant}_ses-{person.session}_task-{chapter.task}"
+            logging.getLogger("photic").warning("%s has nothing to analyse. %s", label, reason)
+
     quality = {}
     for name in QUALITY_TABLES:
         frames = [job.entry[f"table/{name}"] for job in recordings if f"table/{name}" in job.entry]
@@ -95,8 +101,14 @@ def _write_table(
             else:
                 frame = entry[f"table/{name}"].reindex(columns=columns)
                 file.write(packed(tsv_bytes(frame, header=False)))
-    units = {column: {"Units": unit} for _, info in sources for column, unit in info.units.items()}
-    sidecar = {"Description": first.description, "Simulated": simulated, **units}
+    # Tasks share a table, and may differ in the Laplacian.
+    units: dict[str, dict[str, None]] = {}
+    for _, info in sources:
+        for column, unit in info.units.items():
+            units.setdefault(column, {})[unit] = None
+    sidecar = {"Description": first.description, "Simulated": simulated} | {
+        column: {"Units": " or ".join(names)} for column, names in units.items()
+    }
     return path, _write_json(folder / f"{name}.json", sidecar)
 
 

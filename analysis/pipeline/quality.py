@@ -45,6 +45,12 @@ def add_quality(recording: Recording, runs: Sequence[RunFiles], results: Results
     for run in runs:
         for note in run.record.notes:
             recording.note(note)
+        unknown = [name for name, kind in run.channel_types().items() if kind == "MISC"]
+        if unknown and recording.imported:
+            recording.note(
+                f"Left out, as not known to be EEG: {', '.join(unknown)}. If one is an electrode, "
+                f"name its place in the manifest's `channels` column, like {unknown[0]}=POz."
+            )
     _add_timing(recording, results)
 
 

@@ -1,11 +1,13 @@
 """Where a recipe's steps put what they find."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.text import Text
 from numpy.typing import ArrayLike
 
 from analysis.pipeline.tsv import tsv_bytes
@@ -14,12 +16,16 @@ from analysis.report.content import Content, Figure, TableInfo
 
 
 class Output:
-    """Tables and figures, each row led by the columns of `identity`."""
+    """Tables and figures, each row led by the columns of `identity`.
+
+    Recipes write µV. Once `laplacian` is set, units and axes say µV/cm² instead.
+    """
 
     def __init__(self, identity: Mapping[str, str], *, draw: bool = True) -> None:
         self.identity = dict(identity)
         self.content = Content()
         self.figures: list[Figure] = []
+        self.laplacian = False
         self._draw = draw
         self._frames: dict[str, list[pd.DataFrame]] = {}
 
@@ -36,12 +42,14 @@ class Output:
         if frame.empty:
             return
         frame = frame.assign(**self.identity)
+        if self.laplacian and "unit" in frame:
+            frame["unit"] = frame["unit"].map(self._in_units, na_action="ignore")
         leading = [column for column in ("participant", "session", "task") if column in frame]
         self._frames.setdefault(name, []).append(
             frame[leading + [column for column in frame if column not in leading]]
         )
         info = self.content.tables.setdefault(name, TableInfo(description, {}, compressed))
-        info.units.update(units or {})
+        info.units.update({column: self._in_units(unit) for column, unit in (units or {}).items()})
 
     @contextmanager
     def figure(
@@ -59,12 +67,19 @@ class Output:
         """Give an Axes, or a list of them, to draw on; `table` holds the numbers drawn."""
         with canvas(panels, size, polar=polar, share=share) as (figure, axes):
             yield axes[0] if panels == (1, 1) else axes
+            for text in figure.findobj(Text) if self.laplacian else ():
+                text.set_text(self._in_units(text.get_text()))
             svg = svg_of(figure) if self._draw else b""
         width = float(figure.get_figwidth())
         self.figures.append(Figure(name, title, caption, width, svg, tsv_bytes(table, digits=6)))
 
     def frames(self) -> dict[str, pd.DataFrame]:
         return {name: pd.concat(parts, ignore_index=True) for name, parts in self._frames.items()}
+
+    def _in_units(self, text: str) -> str:
+        if not self.laplacian:
+            return text
+        return re.sub("µV(?!/cm²)", "µV/cm²", text.replace("µV²", "(µV/cm²)²"))
 
     def _add_measures(self, frame: pd.DataFrame) -> None:
         leading = [column for column in ("participant", "session") if column in frame]

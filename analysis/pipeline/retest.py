@@ -37,8 +37,10 @@ def add_reliability(group: Group, section: Section) -> None:
     rank = default["channel"].map({name: i for i, name in enumerate(_SHOWN_CHANNELS)}).fillna(99)
     shown = default.loc[rank.groupby(default["measure"], sort=False).idxmin()]
     for note in shown["note"].value_counts().index[:2]:
+        names = shown.loc[shown["note"] == note, "measure"].str.replace("_", " ")
+        which = names.iloc[0] if len(names) == 1 else f"{len(names)} of the {len(shown)} measures"
         if note:
-            section.note(f"Reliability: {note}")
+            section.note(f"Reliability of {which}: {note}")
     shown = shown.dropna(subset="icc")
     if shown.empty:
         return

@@ -1,5 +1,6 @@
 """One task's part of the report: its findings, figures and methods."""
 
+import re
 from dataclasses import asdict, replace
 from typing import Literal
 
@@ -23,6 +24,7 @@ class Section(Output):
         self._pooled_trials = pooled_trials
 
     def finding(self, finding: Finding) -> Finding:
+        finding = replace(finding, unit=self._in_units(finding.unit))
         self.content.findings.append(finding)
         self.table(
             "findings",
@@ -107,7 +109,8 @@ class Section(Output):
         """Print a small table in the report."""
         if not frame.empty:
             rows = frame.astype(object).to_numpy().tolist()
-            self.content.shown.append(ShownTable(title, list(map(str, frame.columns)), rows))
+            headings = [self._in_units(re.sub("_uv$", " (µV)", str(name))) for name in frame]
+            self.content.shown.append(ShownTable(title, headings, rows))
 
     def note(self, text: str) -> None:
         if text not in self.content.notes:

@@ -22,6 +22,7 @@ from analysis.pipeline.retest import add_reliability
 from analysis.pipeline.section import Section
 from analysis.pipeline.settings import SETTINGS_FILE
 from analysis.pipeline.tsv import tsv_bytes
+from analysis.report.content import NOT_ANALYSED
 from photic.errors import InputError
 from photic.settings import settings_from
 from photic.tables.spelling import name_key
@@ -73,6 +74,7 @@ def measure_recording(job: RecordingJob) -> None:
         if treatment.extra and not repeats:
             raise NothingToAnalyse
         recording = load_recording(usable, prepared.cleaning, treatment.settings, prepared.options)
+        results.laplacian = recording.cleaned.laplacian
         if not treatment.extra:
             add_quality(recording, [run for run, _ in usable], results)
         if prepared.recipe.needs_eeg and not recording.channels:
@@ -81,13 +83,14 @@ def measure_recording(job: RecordingJob) -> None:
         analysed = True
     except NothingToAnalyse as reason:
         if str(reason):
-            results.content.notes.append(f"Not analysed. {reason}")
+            results.content.notes.append(f"{NOT_ANALYSED} {reason}")
     if recording is not None:
         add_removals(recording, treatment.name, results)
         results.content.notes += recording.cleaned.log.notes
         results.content.methods += _cleaning_phrases(recording) if analysed else []
     results.content.simulated = any(run.record.simulated for run in job.runs)
-    _store(job.entry, results, results.items() | ({"analysed": True} if analysed else {}))
+    flags = {"analysed": analysed, "laplacian": results.laplacian}
+    _store(job.entry, results, results.items() | {name: True for name in flags if flags[name]})
 
 
 def summarise_group(job: GroupJob) -> None:
@@ -103,6 +106,13 @@ def summarise_group(job: GroupJob) -> None:
     section = Section(treatment.task, pooled_trials=settings.statistics.pooled_trials)
     general = treatment.recipe in (SPECTRAL, EVENT_RELATED)
     section.content.title = f"{treatment.task}: " * general + prepared.recipe.title
+    transformed = {"laplacian" in member.items for member in own}
+    section.laplacian = True in transformed
+    if len(transformed) > 1:
+        section.note(
+            "Only some recordings have the channels for the Laplacian, so amplitudes and powers "
+            "mix two units. Switch it off, or analyse the others as a task of their own."
+        )
     if own:
         prepared.recipe.summarise(group, section)
         add_reliability(group, section)

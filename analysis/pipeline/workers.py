@@ -107,7 +107,7 @@ def _connect(address: str) -> Any:
     try:
         import distributed
     except ImportError:
-        raise InputError('--scheduler needs Dask: pip install "photic[dask]".') from None
+        raise InputError('--scheduler needs Dask: pip install "dask[distributed]".') from None
     try:
         client = distributed.Client(address, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from math import nan
 
+NOT_ANALYSED = "Not analysed."
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -87,3 +89,13 @@ class Chapter:
     content: Content
     figures: dict[str, Figure]
     people: list[Individual]
+
+    @property
+    def passed_over(self) -> list[tuple[Individual, str]]:
+        """The recordings in which the recipe found nothing to analyse, and why."""
+        return [
+            (person, note.removeprefix(NOT_ANALYSED).strip())
+            for person in self.people
+            for note in person.content.notes
+            if note.startswith(NOT_ANALYSED)
+        ]

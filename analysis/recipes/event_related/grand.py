@@ -109,7 +109,7 @@ def _show_peaks(peaks: pd.DataFrame, unit: str, section: Section) -> None:
     }
     named = peaks[~peaks["component"].isin(EXTREMES)]
     people = named.groupby([*SCORE, "participant"], sort=False)[list(columns)].mean()
-    table = people.groupby(SCORE, sort=False).mean().round(1).reset_index()
+    table = people.groupby(SCORE, sort=False).mean().reset_index()
     section.show("Peaks, averaged over people", figures.headed(table, columns))
 
 

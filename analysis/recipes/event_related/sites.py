@@ -47,8 +47,8 @@ def _place(component: Component, recording: Recording) -> list[Site]:
     if stand_in in _MASTOIDS:
         mastoids = _present(_MASTOIDS, usable or recording.channels)
         recording.note(
-            f"There is no {wanted}. {component.name} is read at {' and '.join(mastoids)} with its "
-            "sign reversed, as it appears behind the ears against a reference on the scalp."
+            f"There is no {wanted}. {component.name} is read at {' and '.join(mastoids)}, where "
+            f"it is a {'trough' if polarity > 0 else 'peak'} against a reference on the scalp."
         )
         return [Site(component, channel, -polarity) for channel in mastoids]
     recording.note(f"There is no {wanted}; {stand_in} used instead.")

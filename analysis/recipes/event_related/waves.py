@@ -38,7 +38,7 @@ class Average:
 
 
 def unit_of(recording: Recording) -> str:
-    return "µV/cm²" if recording.cleaning.in_force().laplacian else "µV"
+    return "µV/cm²" if recording.cleaned.laplacian else "µV"
 
 
 def trials_key(condition: str, component: str, channel: str) -> str:

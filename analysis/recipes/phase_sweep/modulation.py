@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.ticker import MultipleLocator
 
 from analysis.measures import modulation_function
 from analysis.pipeline import Group, Recording, Results, Section
@@ -111,6 +112,8 @@ def _draw_person(
         labels = {"xlabel": target_label(row["series"]), "ylabel": f"Alpha power ({POWER_UNIT})"}
         by = "series" if curve["series"].nunique() > 1 else None
         plots.lines(axes, curve, x="target", y="power_db", by=by, **labels)
+        if not is_lag(row["series"]):
+            axes.xaxis.set_major_locator(MultipleLocator(90))
 
 
 def summarise(group: Group, section: Section) -> None:
@@ -149,6 +152,8 @@ def summarise(group: Group, section: Section) -> None:
                 own = means[means["measure"] == value]
                 labels = {"xlabel": target_label(kind), "ylabel": label}
                 plots.lines(panel, own, x="target", y="mean", by=by, **labels)
+                if not lagged:
+                    panel.xaxis.set_major_locator(MultipleLocator(90))
     section.methods(
         f"Power at each person's alpha peak was estimated at {', '.join(fits['channel'].unique())} "
         "for every block (Welch, 2 s windows) and averaged in dB for each target to give the "

@@ -84,7 +84,7 @@ def summarise(group: Group, section: Section) -> None:
 def _laplacian(recording: Recording, channels: list[str]) -> FloatArray:
     """The surface Laplacian as a matrix, or the identity if it is done or cannot be."""
     identity = np.eye(len(channels))
-    if recording.cleaning.laplacian:
+    if recording.cleaned.laplacian:
         return identity
     if len(on_scalp(channels)) < MIN_LAPLACIAN_CHANNELS:
         recording.note("Too few channels for a Laplacian: volume conduction raises PLV and PPC.")

@@ -8,4 +8,4 @@ from analysis.recipes.spectral.recording import measure
 __all__ = ["RECIPE"]
 
 # Eyes-closed alpha can pass 150 µV, and rejecting its bursts would understate suppression.
-RECIPE = Recipe("spectra and synchrony", measure, summarise, cleaning=Cleaning(reject_uv=300))
+RECIPE = Recipe("Spectra and synchrony", measure, summarise, cleaning=Cleaning(reject_uv=300))

@@ -5,12 +5,14 @@ import re
 import pandas as pd
 
 from analysis.pipeline import Finding, Group, Section
+from analysis.pipeline.settings import Spectra
 from analysis.recipes.spectral.identity import add_identification
 from analysis.recipes.spectral.recording import POWER_UNIT
 from analysis.report import plots
 
 _WHO = ["participant", "session"]
 _MOST_MAIN = 3
+_PLAIN_REST = "rest"
 
 
 def summarise(group: Group, section: Section) -> None:
@@ -23,9 +25,11 @@ def summarise(group: Group, section: Section) -> None:
         "Welch 1967",
     )
     _spectra(group, section)
-    _suppression(group, section)
+    power = group.study_table("alpha_power")
+    baseline = _baseline(group, power)
+    _suppression(group, section, power, baseline)
     _peaks(group, section)
-    _synchrony(group, section)
+    _synchrony(group, section, baseline)
     add_identification(group, section)
 
 
@@ -49,10 +53,17 @@ def _spectra(group: Group, section: Section) -> None:
             plots.lines(panel, rows, x="frequency_hz", y="mean", by="condition", **labels)
 
 
-def _changes(group: Group) -> pd.DataFrame:
+def _baseline(group: Group, power: pd.DataFrame) -> str:
+    """The one in the settings; by default, plain rest in a study where nobody has eyes_closed."""
+    wanted = group.settings.spectra.baseline
+    known = set(map(_plain, power["condition"].dropna().unique()))
+    stands_in = wanted == Spectra.baseline and _plain(wanted) not in known and _PLAIN_REST in known
+    return _PLAIN_REST if stands_in else wanted
+
+
+def _changes(group: Group, power: pd.DataFrame, baseline: str) -> pd.DataFrame:
     """Each condition against the baseline of its session, from this task if it has one."""
-    power = group.study_table("alpha_power")
-    wanted = _plain(group.settings.spectra.baseline)
+    wanted = _plain(baseline)
     is_baseline = power["condition"].isin(
         [name for name in power["condition"].dropna().unique() if _plain(name) == wanted]
     )
@@ -65,7 +76,7 @@ def _changes(group: Group) -> pd.DataFrame:
     )
     change, background = (both[name] - both[f"{name}_0"] for name in ("power_db", "background_db"))
     return both[[*_WHO, "condition"]].assign(
-        baseline=group.settings.spectra.baseline,
+        baseline=baseline,
         channel=both["channel"],
         change_db=change,
         background_db=background,
@@ -76,13 +87,16 @@ def _changes(group: Group) -> pd.DataFrame:
     )
 
 
-def _suppression(group: Group, section: Section) -> None:
-    changes, baseline = _changes(group), group.settings.spectra.baseline
+def _suppression(group: Group, section: Section, power: pd.DataFrame, baseline: str) -> None:
+    changes = _changes(group, power, baseline)
     if changes.empty:
         section.note(
-            f"No alpha suppression: it needs {baseline} and another condition in a session."
+            f"No alpha suppression in this task: it needs a condition other than {baseline}, and "
+            f"{baseline} in the same session. spectra.baseline in analysis.toml names another."
         )
         return
+    if baseline != group.settings.spectra.baseline:
+        section.note(f"No condition is named {Spectra.baseline}, so the baseline is {baseline}.")
     section.table(
         "alpha_suppression",
         changes.drop(columns="occipital"),
@@ -101,7 +115,9 @@ def _suppression(group: Group, section: Section) -> None:
         section.effect(title, rows, value="change_db", unit="dB", main=main)
         section.effect(f"{title}, 1/f background removed", rows, value="periodic_db", unit="dB")
     if others := sorted(set(changes["baseline_task"]) - {group.task}):
-        section.note(f"The {baseline} baseline comes from the same session's {', '.join(others)}.")
+        section.note(
+            f"The {baseline} baseline is from the same session's task {', '.join(others)}."
+        )
     section.methods(
         f"Suppression is the change of alpha power against {baseline} in dB, averaged over "
         f"{channels} and over sessions, and tested against zero by a t test over people."
@@ -138,7 +154,7 @@ def _peaks(group: Group, section: Section) -> None:
     section.show("Alpha peak", people.groupby("condition", sort=False).agg(**columns).reset_index())
 
 
-def _synchrony(group: Group, section: Section) -> None:
+def _synchrony(group: Group, section: Section, baseline: str) -> None:
     measures, bands = group.measures, group.settings.spectra.plv_bands_hz
     conditions = group.table("occipital_spectra")["condition"].unique()
     names = pd.DataFrame(
@@ -149,15 +165,13 @@ def _synchrony(group: Group, section: Section) -> None:
     means = means[[*_WHO, "band", "condition", "plv"]].dropna()
     if means.empty:
         return
-    baseline = [
-        name for name in conditions if _plain(name) == _plain(group.settings.spectra.baseline)
-    ]
+    own = [name for name in conditions if _plain(name) == _plain(baseline)]
     alpha = means[means["band"] == "alpha"]
-    for condition in conditions if baseline and len(alpha) else ():
-        if condition != baseline[0]:
-            title = f"Alpha PLV, {condition} against {baseline[0]}"
+    for condition in conditions if own and len(alpha) else ():
+        if condition != own[0]:
+            title = f"Alpha PLV, {condition} against {own[0]}"
             section.contrast(
-                title, alpha, value="plv", by="condition", a=condition, b=baseline[0], unit=""
+                title, alpha, value="plv", by="condition", a=condition, b=own[0], unit=""
             )
     if len(conditions) == 1 and len(alpha):
         level = plots.summary(alpha, by=["condition"], value="plv").iloc[0]

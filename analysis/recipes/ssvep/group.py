@@ -64,6 +64,13 @@ def _overview(first: pd.DataFrame, locking: pd.DataFrame) -> pd.DataFrame:
     return people.mean().rename(columns=_HEADINGS).assign(**counts)
 
 
+def _with_gaps(curves: pd.DataFrame, points: pd.Index) -> pd.DataFrame:
+    """Every condition at every point, so that no line is drawn across what was not measured."""
+    keys = ["condition", points.name]
+    full = pd.MultiIndex.from_product([curves["condition"].unique(), points], names=keys)
+    return curves.set_index(keys).reindex(full).reset_index()
+
+
 def _draw_strength(group: Group, section: Section, table: pd.DataFrame) -> None:
     spectra = mean_curves(gather_curves(group, "spectra"))
     title, caption = "Occipital spectrum during flicker", "Mean and 95% interval over people."
@@ -72,6 +79,9 @@ def _draw_strength(group: Group, section: Section, table: pd.DataFrame) -> None:
         plots.lines(axes, spectra, x="frequency_hz", y="mean", by="condition", **labels)
     harmonics = plots.summary(
         table[table["occipital"]], by=["condition", "harmonic"], value="snr_db"
+    )
+    harmonics = _with_gaps(
+        harmonics, pd.RangeIndex(1, table["harmonic"].max() + 1, name="harmonic")
     )
     scalp = plots.summary(table[table["harmonic"] == 1], by=["channel"], value="snr_db")
     with section.figure(
@@ -89,8 +99,11 @@ def _draw_strength(group: Group, section: Section, table: pd.DataFrame) -> None:
 
 
 def _draw_onset(group: Group, section: Section) -> None:
-    curves = mean_curves(gather_curves(group, "alignment").loc[:, :_SHOWN_S])
+    people = gather_curves(group, "alignment").loc[:, :_SHOWN_S]
+    curves = _with_gaps(mean_curves(people), people.columns)
     caption = "Mean and 95% interval. Filtering and smoothing blur the rise by about 0.3 s."
+    if curves["mean"].isna().any():
+        caption += " A gap is where too little flicker lies 1.5 s away to give the usual lag."
     with section.figure("onset", "Locking to the light", curves, caption=caption) as axes:
         axes.axhline(0, color=plots.INK, linewidth=0.6)
         axes.axvline(0, color=plots.INK, linewidth=0.6)

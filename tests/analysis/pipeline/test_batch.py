@@ -11,6 +11,7 @@ from analysis.cleaning import Cleaning
 from analysis.pipeline import Settings, analyse, settings_template
 from analysis.pipeline.settings import Spectra
 from participants.study import RunRecord, Study
+from photic.errors import InputError
 from photic.settings import read_settings, settings_from
 from tests.support.studies import LEVEL_RECIPE, add_run, use_recipe
 
@@ -195,3 +196,32 @@ def test_the_template_changes_nothing_and_shows_every_default(tmp_path):
     assert shown.cleaning.keys() == asdict(Cleaning()).keys()
     assert settings_from(shown.cleaning, Cleaning, where="") == Cleaning()
     assert shown.spectra == Spectra()
+
+
+@pytest.mark.parametrize(("least", "unit"), [(16, "µV"), (2, "µV/cm²")])
+def test_units_follow_whether_the_laplacian_really_ran(study, monkeypatch, least, unit):
+    monkeypatch.setattr("analysis.cleaning.spatial.MIN_LAPLACIAN_CHANNELS", least)
+    use_recipe(study, more="[cleaning]\nlaplacian = true")
+    result = run(study)
+    assert json.loads((result.folder / "level.json").read_bytes())["level_uv"] == {"Units": unit}
+    assert list(result.table("findings").unit) == [unit]
+
+
+def test_a_task_with_nothing_to_analyse_says_so_at_once(tmp_path, caplog):
+    add_run(tmp_path, "01", task="ssvep")
+    page = run(tmp_path).report.read_text(encoding="utf-8")
+    assert "sub-01_ses-1_task-ssvep has nothing to analyse. No event is named" in caplog.text
+    assert "Not analysed: 1 of 1 recording." in page
+    assert "No main contrast" not in page
+
+
+def test_a_table_that_a_spreadsheet_has_locked_is_named_and_no_work_is_lost(study, monkeypatch):
+    def locked(*_):
+        raise PermissionError(13, "Permission denied", "level.tsv")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("analysis.pipeline.outputs._write_table", locked)
+        with pytest.raises(InputError, match=r"level\.tsv cannot be replaced. Close it"):
+            run(study)
+    result = run(study)
+    assert (result.computed, len(result.table("level"))) == (0, 3)

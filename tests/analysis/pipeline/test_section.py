@@ -61,3 +61,17 @@ def test_tables_read_back_and_no_label_becomes_a_formula():
     back = pd.read_csv(io.BytesIO(tsv_bytes(frame)), sep="\t")
     assert list(back.label[:4]) == ["'=1+1", "a\tb", 'say "x"', "'@cmd"]
     pd.testing.assert_frame_equal(back[["value", "n"]], frame[["value", "n"]], rtol=1e-9, atol=0)
+
+
+def test_after_the_laplacian_every_unit_is_per_square_centimetre():
+    frame, section = trials(3), Section("x", draw=False)
+    section.laplacian = True
+    assert section.effect("Size", frame, value="power", unit="µV").unit == "µV/cm²"
+    section.table("t", frame, units={"power": "dB re 1 µV²/Hz", "block": "µV/cm²"})
+    section.show("Sizes", pd.DataFrame({"size_uv": [1.0]}))
+    with section.figure("f", "F", frame) as axes:
+        axes.set_ylabel("Amplitude (µV)")
+    assert section.content.tables["t"].units == {"power": "dB re 1 (µV/cm²)²/Hz", "block": "µV/cm²"}
+    assert set(section.frames()["contrasts"].unit) == {"µV/cm²"}
+    assert section.content.shown[0].columns == ["size (µV/cm²)"]
+    assert axes.get_ylabel() == "Amplitude (µV/cm²)"

@@ -61,6 +61,15 @@ def test_the_baseline_may_come_from_another_task_but_only_of_the_same_session():
     assert change.change_db.to_numpy() == pytest.approx(-6.02, abs=0.2)
 
 
+def test_plain_rest_is_the_baseline_only_where_nobody_has_eyes_closed():
+    both = [recording(1, "sums", sums=eeg(1, 20)), recording(1, "rest", rest=eeg(3, 40))]
+    change = run_recipe(RECIPE, both).table("alpha_suppression")
+    assert set(change.baseline) == {"rest"}
+    assert change.change_db.to_numpy() == pytest.approx(-6.02, abs=0.2)
+    other = recording(2, "rest", eyes_closed=eeg(4, 40))
+    assert "alpha_suppression" not in run_recipe(RECIPE, [*both, other]).tables
+
+
 def test_plv_equals_its_formula():
     data = eeg(1, 2)
     plv = run_recipe(RECIPE, [recording(1, eyes_closed=data)]).table("plv").set_index("band").plv

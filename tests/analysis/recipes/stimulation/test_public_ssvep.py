@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from analysis.importing import import_recordings
+from analysis.pipeline import analyse
 from tests.support import manifests
 from tests.support.stimulation import analysed
 
@@ -42,3 +43,16 @@ def test_the_muse_response_is_at_each_flicker_frequency(data, tmp_path):
     assert (poz["snr_db"] > 6).all()
     assert set(poz["baseline"]) == {"other flicker"}
     assert any("Set trial_s" in note for note in outcome.notes)
+    # The middle of a 3.6 s trial has under a second of flicker that is 1.5 s away.
+    onset = next(figure for figure in outcome.figures if figure.name == "onset")
+    curve = pd.read_csv(io.BytesIO(onset.tsv), sep="\t").query("condition == '20Hz'")
+    assert list(curve.set_index("time_s")["mean"][[0.5, 1.8, 2.8]].isna()) == [False, True, False]
+
+
+def test_an_auxiliary_electrode_that_is_left_out_is_named_in_the_report(data, tmp_path):
+    file = min((data / "muse_ssvep").rglob("*.csv.gz"))
+    manifest = tmp_path / "manifest.csv"
+    manifest.write_text(f"file,participant,session,task,events\n{file},1,1,ssvep,2=20Hz\n", "utf-8")
+    import_recordings(manifest, tmp_path / "study")
+    page = analyse(tmp_path / "study", jobs=1).report.read_text(encoding="utf-8")
+    assert "not known to be EEG: Right AUX" in page
