@@ -57,8 +57,10 @@ def test_the_sweep_runs_from_a_downloaded_copy_on_a_real_stream(desktop, tmp_pat
     study.store_calibration("007", "1", simulated=False, alpha_peak_hz=10)
     name = f"test-{uuid.uuid4().hex}"
     (study.root / "rig.toml").write_text(f'[eeg]\nstream = "{name}"\n')
+    preferences = tmp_path / "preferences.json"  # PsychoPy Studio passes such a file.
+    preferences.write_text('{"params": {}}')
     with Outlet.from_file(name, data / "eegmat" / "sub-00_rest.edf"):
-        script = desktop.start(scripts / "phase_sweep.py", "--prefs-json", "{}")
+        script = desktop.start(scripts / "phase_sweep.py", "--prefs-json", preferences)
         desktop.focus("Photic: phase_sweep")
         desktop.press("0", "0", "7", "Return")
         desktop.focus("Photic: screening")
