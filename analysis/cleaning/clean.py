@@ -136,7 +136,7 @@ def _clean_in_time(
     silent = []
     for part, place in zip(parts, places, strict=True):
         silent.append(_mend(part, channels, data[:, place], sfreq, settings, log))
-        data[:, place] = apply_filters(data[:, place], sfreq, part.line_frequency, settings, log)
+        apply_filters(data[:, place], sfreq, part.line_frequency, settings, log)
 
     counts = np.sum([[np.diff(runs).sum() for runs in each] for each in silent], axis=0)
     share = counts / sum(part.length for part in parts)

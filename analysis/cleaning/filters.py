@@ -14,6 +14,7 @@ from photic.arrays import FloatArray
 _STOP_BAND = 1.25
 _MAINS_PROMINENCE = 3.0
 MAINS_SEARCH_S = 60
+_FILTERED_AT_ONCE = 1 << 21
 
 
 def working_rate(sfreq: float, at_least: float) -> float:
@@ -51,8 +52,11 @@ def find_mains(data: FloatArray, sfreq: float) -> float | None:
 
 def apply_filters(
     data: FloatArray, sfreq: float, mains: float | None, settings: Cleaning, log: CleaningLog
-) -> FloatArray:
-    """Notch and band-pass without phase shift. May overwrite `data`."""
+) -> None:
+    """Notch and band-pass in place, without phase shift."""
+    # Even with copy=False, MNE's FIR filters take as much memory again as they are given.
+    count = max(1, _FILTERED_AT_ONCE // data.shape[1])
+    batches = [data[first : first + count] for first in range(0, len(data), count)]
     low, high = settings.high_pass_hz, settings.low_pass_hz
     if high >= sfreq / 2:
         log.note(f"No low-pass at {high:g} Hz: the recording only reaches {sfreq / 2:g} Hz.")
@@ -61,14 +65,15 @@ def apply_filters(
         stopped = high * (_STOP_BAND if settings.filter == "fir" else 2) if high else np.inf
         lines = np.arange(mains, min(stopped, sfreq / 2 - 2), mains)
         if lines.size:
-            data = mne.filter.notch_filter(data, sfreq, lines, copy=False)
+            for rows in batches:
+                rows[:] = mne.filter.notch_filter(rows, sfreq, lines, copy=False)
             log.did(f"notch-filtered at {', '.join(f'{line:g}' for line in lines)} Hz")
     if low or high:
-        data = mne.filter.filter_data(
-            data, sfreq, low or None, high or None, method=settings.filter, copy=False
-        )
+        for rows in batches:
+            rows[:] = mne.filter.filter_data(
+                rows, sfreq, low or None, high or None, method=settings.filter, copy=False
+            )
         edges = [f"above {low:g} Hz"] * bool(low) + [f"below {high:g} Hz"] * bool(high)
         band = f"to {low:g}–{high:g} Hz" if low and high else f"to frequencies {edges[0]}"
         kind = "Hamming-window FIR" if settings.filter == "fir" else "fourth-order Butterworth"
         log.did(f"filtered {band} (zero-phase {kind})")
-    return data

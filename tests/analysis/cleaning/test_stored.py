@@ -36,13 +36,15 @@ def test_channels_come_as_written_across_batches_and_pieces(
     assert np.allclose(found, counts[[4, 0, 2], :stop] * 0.5e-6, rtol=1e-12, atol=0)
 
 
+@pytest.mark.slow
 def test_cleaning_holds_little_more_than_its_result(tmp_path, monkeypatch):
-    monkeypatch.setattr(stored, "_BATCH_BYTES", 1 << 20)
     counts = np.random.default_rng(0).integers(-40, 40, (32, 100_000))
     counts[3] = 0
     part = Part(stored.Stored(on_disk(tmp_path, counts), range(32)), NAMES, 1e3, line_frequency=50)
-    settings = Cleaning(reference=("average",))
+    settings = Cleaning(reference=("average",), low_pass_hz=70, bad_channels=False)
     in_memory = clean([Part(counts * 0.5e-6, NAMES, 1e3, line_frequency=50)], settings)
+    monkeypatch.setattr(stored, "_BATCH_BYTES", 1 << 20)
+    monkeypatch.setattr("analysis.cleaning.filters._FILTERED_AT_ONCE", 150_000)
     tracemalloc.start()
     try:
         result = clean([part], settings)
@@ -50,5 +52,4 @@ def test_cleaning_holds_little_more_than_its_result(tmp_path, monkeypatch):
     finally:
         tracemalloc.stop()
     assert np.allclose(result.data, in_memory.data, rtol=0, atol=1e-15)
-    # Judging the channels takes a fixed 20,000 samples or more of each, here half of them, twice.
-    assert peak < 2.3 * result.data.nbytes
+    assert peak < 1.7 * result.data.nbytes

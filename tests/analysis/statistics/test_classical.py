@@ -14,6 +14,7 @@ from analysis.statistics import (
     repeated_anova,
     slope,
     wilcoxon,
+    wilcoxon_z,
 )
 from photic.errors import InputError
 
@@ -38,6 +39,7 @@ def ranks_summing_to(w, n):
 )
 def test_wilcoxon_gives_streichers_values(n, w, z, r):
     found = wilcoxon(ranks_summing_to(w, n))
+    assert wilcoxon_z(w, n) == pytest.approx(found.z)
     assert (found.w, round(found.z, 4)) == (w, z)
     assert r is None or found.r == pytest.approx(r, abs=1e-4)
 
