@@ -192,5 +192,5 @@ def _open_speaker(options: SpeakerOptions) -> Any:
     except BaseException as error:  # PsychoPy's DeviceNotConnectedError is not an Exception.
         raise DeviceError(
             f"No sound device could be opened ({error}).{found} Plug in speakers or headphones, "
-            'name them with the key speaker, or set tone = "box" under [outputs].'
+            'name them with the key speaker, or set tone = "box" or "none" under [outputs].'
         ) from error

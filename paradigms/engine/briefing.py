@@ -49,11 +49,13 @@ def brief_operator(
         f"{in_minutes(plan.needs.total_seconds)}"
     )
     warning = [FLICKER_WARNING] if request.simulate and plan.needs.light else []
+    followed = sorted({(loop.frequency, loop.channel) for loop in plan.needs.loops})
+    rhythms = [f"The loop follows {hz:g} Hz at {channel}." for hz, channel in followed if hz]
     checked = rig.source is not None and rig.person is None
     keys = "Space: go on     " + "R: check again     " * checked + "Escape: leave"
     while True:
         findings = _check(plan, rig, console, recent) if checked else []
-        lines = [MARKS[severity] + message for severity, message in findings]
+        lines = [MARKS[severity] + message for severity, message in findings] + rhythms
         parts = [heading, "\n".join([*lines, *notes]), *warning, keys]
         scene = Scene(
             "\n\n".join(filter(None, parts)), "During the run, P pauses and Escape stops."

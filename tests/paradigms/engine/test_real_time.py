@@ -71,6 +71,7 @@ def test_a_stall_stops_the_flashes_and_the_block_is_run_again(tmp_path, outlet, 
     since_stall = lit_times(windows[0]) - stalled[0]
     assert not ((since_stall > 0.2) & (since_stall < 1.6)).any()
     assert any("no EEG is arriving" in scene.text for scene in windows[0].scenes)
+    assert any("follows 10 Hz at Oz" in scene.text for scene in windows[0].scenes)
     assert not any("150" in scene.text + scene.status for scene in windows[0].scenes)
     events = outcome.files.read_events()
     assert outcome.finished
