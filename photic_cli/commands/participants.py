@@ -137,7 +137,8 @@ def _screen(arguments: argparse.Namespace) -> int:
     from participants.study import Study, label
 
     person = label(arguments.participant, "participant")
-    study = Study.create(arguments.study)
+    # A fail recorded in a new study would leave the real one with its earlier pass.
+    study = Study.open(arguments.study)
     answers = read_answers(arguments.answers) if arguments.answers else {}
     for pair in arguments.answer:
         key, equals, answer = pair.partition("=")
@@ -157,12 +158,20 @@ def _interview(*, tms: bool) -> dict[str, Answer]:
     from participants.people import QUESTIONS
 
     answers: dict[str, Answer] = {}
+    exclusions: dict[str, Answer] = {}
     for question in QUESTIONS:
         while question.key not in answers and (tms or question.section != "tms"):
             prompt = question.text + (" (yes/no)" if question.kind == "yes_no" else ":")
-            answer = _ask(prompt, "Give the answers with --answers or --answer.")
             try:
-                question.excludes(answer)
+                answer = _ask(prompt, "Give the answers with --answers or --answer.")
+            except (InputError, KeyboardInterrupt):
+                if not exclusions:
+                    raise
+                print("\nStopped, but an answer that excludes is recorded.", file=sys.stderr)
+                return exclusions
+            try:
+                if question.excludes(answer):
+                    exclusions[question.key] = answer
                 answers[question.key] = answer
             except InputError as error:
                 print(error, file=sys.stderr)

@@ -64,3 +64,15 @@ def test_withdrawal_needs_confirmation(command, study, flags, typed, status):
     finish_run(study)
     assert command("withdraw", "01", *flags, typed=typed)[0] == status
     assert enrolled(study) == (["01"] if status else [])
+
+
+def test_an_exclusion_replaces_a_pass_even_if_the_interview_is_cut_short(command, study):
+    command("screen", "01", typed="no\nno\nno\nno\n35\n")
+    assert "light failed" in command("screen", "01", typed="no\nyes\n")[1]
+    assert screening_of(study, "01").light is False
+
+
+def test_screening_in_a_mistyped_study_is_refused(photic, tmp_path):
+    words = ("screen", "01", "--answer", "seizure=yes", "--study", tmp_path / "stduy")
+    status, _, err = photic("participants", *words)
+    assert (status, "is not a study" in err, (tmp_path / "stduy").exists()) == (2, True, False)
