@@ -7,7 +7,7 @@ import pandas as pd
 
 from analysis.measures import Spectrum, peak_frequency
 from analysis.pipeline import NothingToAnalyse, Recording
-from analysis.recipes.spectral.recording import microvolt_db
+from analysis.recipes._stimulation.power import decibels
 from closedloop.alpha import alpha_peak
 from photic.errors import InputError
 
@@ -74,7 +74,7 @@ def read_sweep(recording: Recording) -> Sweep:
         for row in range(len(blocks))
     ]
     frequencies, power = spectra[0][0], np.concatenate([power for _, power in spectra])
-    blocks["power_db"] = microvolt_db(power[:, np.abs(frequencies - alpha_hz).argmin()])
+    blocks["power_db"] = decibels(power[:, np.abs(frequencies - alpha_hz).argmin()])
     around = (alpha_hz - _PEAK_SEARCH_HZ, alpha_hz + _PEAK_SEARCH_HZ)
     blocks["peak_hz"] = peak_frequency(Spectrum(frequencies, power), around)
     if blocks["power_db"].isna().all():

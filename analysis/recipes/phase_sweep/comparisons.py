@@ -8,9 +8,9 @@ from scipy import interpolate
 
 from analysis.measures import power_over_time
 from analysis.pipeline import Finding, Group, Recording, Results, Section
+from analysis.recipes._stimulation.power import POWER_UNIT, decibels
 from analysis.recipes.phase_sweep.blocks import Sweep
 from analysis.recipes.phase_sweep.modulation import cosine_design
-from analysis.recipes.spectral.recording import POWER_UNIT, microvolt_db
 from analysis.report import plots
 from analysis.statistics import cluster_test, repeated_anova
 
@@ -50,7 +50,7 @@ def measure(recording: Recording, sweep: Sweep, results: Results) -> None:
     moments = chosen["onset"].to_numpy()[:, None] + times
     power = pd.DataFrame(np.interp(moments, *course, left=np.nan, right=np.nan))
     means = power.groupby(chosen["level"].to_numpy()).mean().loc[list(LEVELS)]
-    results.array("time_course", microvolt_db(means.to_numpy()) - blocks["power_db"].mean())
+    results.array("time_course", decibels(means.to_numpy()) - blocks["power_db"].mean())
 
 
 def _extremes(choose_on: pd.DataFrame, blocks: pd.DataFrame) -> pd.DataFrame:

@@ -9,8 +9,8 @@ from matplotlib.ticker import MultipleLocator
 
 from analysis.measures import modulation_function
 from analysis.pipeline import Group, Recording, Results, Section
+from analysis.recipes._stimulation.power import POWER_UNIT
 from analysis.recipes.phase_sweep.blocks import Sweep, is_lag, target_label
-from analysis.recipes.spectral.recording import POWER_UNIT
 from analysis.report import plots
 from photic.arrays import FloatArray
 from photic.errors import InputError

@@ -18,22 +18,15 @@ from analysis.measures import (
 )
 from analysis.pipeline import NothingToAnalyse, Recording, Results
 from analysis.pipeline.recording import BOOKKEEPING
+from analysis.recipes._stimulation.power import POWER_UNIT, decibels
 from analysis.report import plots
 from closedloop.alpha import alpha_band, alpha_peak
-from photic.arrays import FloatArray
 from photic.errors import InputError
 
-POWER_UNIT = "dB re 1 µV²/Hz"
 _SHOWN_HZ = (1.0, 45.0)
 _AROUND_ALPHA = (7.0, 14.0)
 _MOST_CONDITIONS = 24
 _MOST_PAIRS_WITH_ICC = 6
-
-
-def microvolt_db(power: FloatArray) -> FloatArray:
-    """V²/Hz as dB re 1 µV²/Hz; NaN for a channel with no power at all."""
-    decibels: FloatArray = 10 * np.log10(np.where(power > 0, power, np.nan)) + 120
-    return decibels
 
 
 def measure(recording: Recording, results: Results) -> None:
@@ -106,7 +99,7 @@ def _power(
         line, exponent = np.full_like(spectrum.power, np.nan), np.full(len(channels), np.nan)
     grid = frequencies.round(2)  # So that recordings at different rates share their frequencies.
     shown = (grid >= _SHOWN_HZ[0]) & (grid <= _SHOWN_HZ[1])
-    power_db, line_db = microvolt_db(spectrum.power[:, shown]), microvolt_db(line[:, shown])
+    power_db, line_db = decibels(spectrum.power[:, shown]), decibels(line[:, shown])
     table = pd.DataFrame(
         {
             "condition": condition,
@@ -125,8 +118,8 @@ def _power(
         "condition": condition,
         "channel": channels,
         "occipital": np.isin(channels, occipital),
-        "power_db": microvolt_db(band_power(spectrum, alpha)),
-        "background_db": microvolt_db(band_power(Spectrum(frequencies, line), alpha)),
+        "power_db": decibels(band_power(spectrum, alpha)),
+        "background_db": decibels(band_power(Spectrum(frequencies, line), alpha)),
         "exponent": exponent,
     }
     results.table(
