@@ -158,7 +158,7 @@ def scalp(
     if len(placed) < 8:
         shown = axes.scatter(points.real, points.imag, 130, numbers, ec=INK, zorder=4, **colours)
         for name, point in zip(placed, points, strict=True):
-            place = point - 0.3 * point / abs(point) if abs(point) > 0.8 else point + 0.2j
+            place = point - 0.3 * point / abs(point) if abs(point) > 0.95 else point + 0.2j
             axes.text(place.real, place.imag, name, ha="center", va="center", size=7)
     else:
         known = np.column_stack([points.real, points.imag])
