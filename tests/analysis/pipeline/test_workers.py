@@ -80,5 +80,5 @@ def test_a_scheduler_that_does_not_answer_is_named(study):
 
 def test_without_dask_the_message_says_how_to_get_it(study, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"photic\[dask\]"):
+    with pytest.raises(InputError, match=r"dask\[distributed\]"):
         analyse(study, scheduler="unused")
