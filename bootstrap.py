@@ -63,9 +63,6 @@ def install_photic(extras: str) -> None:
     call(sys.executable, "-m", "venv", ENVIRONMENT)
     pip = [PROGRAMS / "python", "-m", "pip", "install", "-qq", "--no-compile"]
     call(*pip, "--constraint", "requirements.txt", "--editable", f".{extras}")
-    # Unlike pip, this uses every core. Some packages ship files that do not compile.
-    compile_all = [PROGRAMS / "python", "-m", "compileall", "-qq", "-j0", ENVIRONMENT]
-    subprocess.run(compile_all, capture_output=True)
     stamp.touch()
 
 
@@ -77,7 +74,6 @@ def demo(arguments: list[str]) -> None:
 def test(arguments: list[str]) -> None:
     install_debian_packages(" ".join(DEBIAN_TEST_PACKAGES.values()).split())
     install_photic("[dev]")
-    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # The tests start Python many times.
     pytest = [PROGRAMS / "python", "-m", "pytest", "-q", "-rfEs"]
     if arguments:
         call(*pytest, *arguments)
@@ -100,4 +96,6 @@ if __name__ == "__main__":
     tasks = {task.__name__: task for task in (demo, test, lint)}
     if len(sys.argv) < 2 or sys.argv[1] not in tasks:
         sys.exit(__doc__)
+    # pip compiles nothing here, so Python must be free to keep the byte code of what gets used.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     tasks[sys.argv[1]](sys.argv[2:])

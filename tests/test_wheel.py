@@ -39,6 +39,7 @@ def test_help_imports_nothing_heavy():
 
 
 @pytest.mark.slow
+@pytest.mark.xdist_group("published")  # That group starts first, and this is the longest test.
 def test_the_wheel_holds_every_file_and_runs_the_demo_and_a_new_study(tmp_path):
     from hatchling.builders.wheel import WheelBuilder
 

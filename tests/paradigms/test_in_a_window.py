@@ -15,6 +15,8 @@ from tests.support.lsl_outlet import Outlet
 from tests.support.runs import write_conditions
 
 pytestmark = pytest.mark.slow
+# Between them, these draw every kind of stimulus.
+IN_CI = ("alpha_neurofeedback", "multisensory_oddball", "vep_ladder")
 FLICKER = {"frequency_hz": 10, "flicker_s": 0.5}
 SHORTENED = {
     "alpha_neurofeedback": [
@@ -84,7 +86,13 @@ def test_the_sweep_runs_from_a_downloaded_copy_on_a_real_stream(desktop, tmp_pat
     assert 0 <= np.median(flashes.onset - flashes.planned_onset) < 0.03
 
 
-@pytest.mark.parametrize("name", scripts_in(SHIPPED))
+@pytest.mark.parametrize(
+    "name",
+    [
+        n if n in IN_CI else pytest.param(n, marks=pytest.mark.exhaustive)
+        for n in scripts_in(SHIPPED)
+    ],
+)
 def test_each_script_of_a_new_study_runs_in_a_window(name, desktop, tmp_path):
     study = new_study(tmp_path / "étude 1")
     write_conditions(study.root / "code" / "conditions" / f"{name}.csv", SHORTENED[name])
