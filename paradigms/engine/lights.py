@@ -7,6 +7,7 @@ from paradigms.engine.rig_settings import SCREEN, RigSettings
 from photic.errors import InputError
 from stimuli.device import LIGHTS, Output
 from stimuli.lux import LuxTable, nominal_duty
+from stimuli.screen.light import whole_frames
 
 # An uncalibrated screen shows the top of the published ladder as white.
 SCREEN_NOMINAL_LUX = 1998.0
@@ -37,9 +38,7 @@ class Lights:
 
     def whole_frames(self, output: Output, seconds: float) -> float:
         """The nearest time that the output can keep."""
-        if self.frame_period is None or output not in self.on_screen:
-            return seconds
-        return max(1, round(seconds / self.frame_period)) * self.frame_period
+        return whole_frames(seconds, self.frame_period if output in self.on_screen else None)
 
     def cycle(self, frequency: float, duty: float) -> tuple[float, float]:
         """The period and lit time of a flicker, or a refusal if the screen cannot make it."""

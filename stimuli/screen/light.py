@@ -14,6 +14,13 @@ WHOLE_FRAME_TOLERANCE = 0.05
 RHYTHM_SECONDS = 2.5
 
 
+def whole_frames(seconds: float, frame_period: float | None) -> float:
+    """`seconds` rounded to the nearest whole number of frames, at least one."""
+    if frame_period is None:
+        return seconds
+    return max(1, round(seconds / frame_period)) * frame_period
+
+
 @dataclass
 class _Showing:
     pulse: Pulse
@@ -64,7 +71,7 @@ class ScreenLight(Device):
                 self._showing = _Showing(pulse, index, planned)
             showing = self._showing
             if showing and showing.flipped is not None:
-                lit_for = self.whole_frames(showing.pulse.duration)
+                lit_for = whole_frames(showing.pulse.duration, self.frame_period)
                 if flip + half_frame >= showing.flipped + lit_for:
                     showing = self._showing = None
             self._being_drawn = showing  # It reaches the screen even if it is cancelled meanwhile.
@@ -82,20 +89,15 @@ class ScreenLight(Device):
         if self.on_onset:
             self.on_onset(showing.pulse)
 
-    def whole_frames(self, seconds: float) -> float:
-        """`seconds` rounded to the nearest whole number of frames, at least one."""
-        if self.frame_period is None:
-            return seconds
-        return max(1, round(seconds / self.frame_period)) * self.frame_period
-
     def _due(self, planned: float) -> float:
         """Count frames from the last pulse, lest a rhythm that falls between two frames limp."""
         if self.frame_period is None or self._previous is None:
             return planned
         previous_planned, previous_flip = self._previous
         interval = planned - previous_planned
-        counted = previous_flip + self.whole_frames(interval)
-        off_grid = abs(interval - self.whole_frames(interval)) / self.frame_period
+        in_frames = whole_frames(interval, self.frame_period)
+        counted = previous_flip + in_frames
+        off_grid = abs(interval - in_frames) / self.frame_period
         in_rhythm = interval < RHYTHM_SECONDS and off_grid < WHOLE_FRAME_TOLERANCE
         return (
             counted if in_rhythm and abs(counted - planned) < 0.75 * self.frame_period else planned
